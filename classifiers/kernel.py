@@ -1,0 +1,70 @@
+"""What every classifier offers a search: cross-validated predictions for a batch of subsets."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from classifiers.scaling import Scaling, ScalingMethod
+
+Split = tuple[np.ndarray, np.ndarray]
+
+
+class ModelSettings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+@dataclass(frozen=True)
+class Folds:
+    """A table with its (training rows, test rows) splits. Labels count from zero."""
+
+    values: np.ndarray
+    labels: np.ndarray
+    n_classes: int
+    splits: Sequence[Split]
+    scaling: ScalingMethod = "zscore"
+
+    @cached_property
+    def scalings(self) -> list[Scaling]:
+        return [Scaling.fit(self.values[train], self.scaling) for train, _ in self.splits]
+
+    @cached_property
+    def test_rows(self) -> np.ndarray:
+        """The test rows of all splits, in the order in which kernels predict them."""
+        return np.concatenate([test for _, test in self.splits])
+
+    @cached_property
+    def truth(self) -> np.ndarray:
+        return self.labels[self.test_rows]
+
+
+class Kernel(ABC):
+    """A result depends on the subset alone, never on the batch that it came in."""
+
+    def __init__(self, folds: Folds, settings: Any, seed: int) -> None:
+        self.folds, self.settings, self.seed = folds, settings, seed
+        # Alternative settings that one pass evaluates together, such as each k of kNN.
+        self.choices: list[dict[str, Any]] = [{}]
+
+    @abstractmethod
+    def probabilities(self, masks: np.ndarray) -> np.ndarray:
+        """Class probabilities, shaped (subset, choice, test row, class)."""
+
+    def confusions(self, masks: np.ndarray) -> np.ndarray:
+        """Counts, shaped (subset, choice, true class, predicted class)."""
+        return count_confusions(self.folds.truth, self.probabilities(masks))
+
+
+def count_confusions(truth: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+    """Confusion matrices from probabilities shaped (..., row, class)."""
+    if not np.isfinite(probabilities).all():
+        raise FloatingPointError("the classifier gave a probability that is not a number")
+    *batch, rows, classes = probabilities.shape
+    cells = (truth * classes + probabilities.argmax(axis=-1)).reshape(-1, rows)
+    cells += np.arange(len(cells))[:, None] * classes**2
+    counts = np.bincount(cells.ravel(), minlength=len(cells) * classes**2)
+    return counts.reshape(*batch, classes, classes)

@@ -1,0 +1,83 @@
+"""Votes of the nearest neighbours, for every k in one pass."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from numba import njit
+from pydantic import Field, field_validator
+
+from classifiers.kernel import Folds, Kernel, ModelSettings
+from classifiers.knn.products import ProductSearch
+from classifiers.knn.tiles import TileSearch
+
+_LARGE_TABLE_ROWS = 2000
+
+
+class KNNSettings(ModelSettings):
+    k: list[Annotated[int, Field(ge=1, le=1000)]] = Field([5], min_length=1)
+
+    @field_validator("k", mode="before")
+    @classmethod
+    def _one_or_many(cls, k: Any) -> Any:
+        return k if isinstance(k, list) else [k]
+
+
+class KNNKernel(Kernel):
+    """A tied vote goes to the first class, as in scikit-learn."""
+
+    def __init__(self, folds: Folds, settings: KNNSettings, seed: int = 0) -> None:
+        super().__init__(folds, settings, seed)
+        available = min(len(train) for train, _ in folds.splits)
+        self._ks = np.unique(np.minimum(settings.k, available))
+        self.choices = [{"k": int(k)} for k in self._ks]
+        search = ProductSearch if len(folds.values) > _LARGE_TABLE_ROWS else TileSearch
+        self._search = search(folds, int(self._ks[-1]))
+        self._labels = np.array(folds.labels, dtype=np.uint32)
+
+    def probabilities(self, masks: np.ndarray) -> np.ndarray:
+        return _shares(self._search.nearest(masks), self._labels, self._ks, self.folds.n_classes)
+
+    def confusions(self, masks: np.ndarray) -> np.ndarray:
+        nearest, folds = self._search.nearest(masks), self.folds
+        return _tally(nearest, self._labels, self._ks, folds.n_classes, folds.truth)
+
+
+@njit(cache=True, nogil=True)
+def _shares(nearest: np.ndarray, labels: np.ndarray, ks: np.ndarray, classes: int) -> np.ndarray:
+    subsets, tests, _ = nearest.shape
+    shares = np.empty((subsets, len(ks), tests, classes))
+    votes = np.empty(classes, np.int64)
+    for subset in range(subsets):
+        for test in range(tests):
+            votes[:] = 0
+            for choice in range(len(ks)):
+                for rank in range(ks[choice - 1] if choice else 0, ks[choice]):
+                    votes[labels[nearest[subset, test, rank]]] += 1
+                for label in range(classes):
+                    shares[subset, choice, test, label] = votes[label] / ks[choice]
+    return shares
+
+
+@njit(cache=True, nogil=True)
+def _tally(
+    nearest: np.ndarray, labels: np.ndarray, ks: np.ndarray, classes: int, truth: np.ndarray
+) -> np.ndarray:
+    subsets, tests, _ = nearest.shape
+    counts = np.zeros((subsets, len(ks), classes, classes), np.int64)
+    # A class's standing is its votes in the high bits and its precedence in the low ones,
+    # so the leader is a running maximum and needs no branch.
+    standing = np.empty(classes, np.int64)
+    for subset in range(subsets):
+        for test in range(tests):
+            for label in range(classes):
+                standing[label] = classes - 1 - label
+            leader = counted = 0
+            actual = np.uint64(truth[test])
+            for choice in range(len(ks)):
+                for rank in range(counted, ks[choice]):
+                    label = labels[np.uint64(nearest[subset, test, np.uint64(rank)])]
+                    standing[label] += 1 << 32
+                    leader = max(leader, standing[label])
+                counted = ks[choice]
+                counts[subset, choice, actual, np.uint64(classes - 1 - (leader & 0xFFFFFFFF))] += 1
+    return counts

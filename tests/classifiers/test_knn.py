@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.datasets import load_breast_cancer, load_wine, make_classification
+from sklearn.impute import SimpleImputer
+from sklearn.metrics import confusion_matrix
+from sklearn.model_selection import KFold, StratifiedKFold
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
+
+from classifiers.kernel import Folds
+from classifiers.knn.kernel import KNNKernel, KNNSettings
+from classifiers.knn.products import ProductSearch
+from classifiers.knn.tiles import TileSearch
+
+SCALERS = {"none": "passthrough", "minmax": MinMaxScaler(), "zscore": StandardScaler()}
+
+
+def with_holes():
+    values, labels = make_classification(150, 12, n_informative=6, n_classes=4, random_state=0)
+    values[np.random.default_rng(0).random(values.shape) < 0.1] = np.nan
+    return values, labels
+
+
+TABLES = {
+    "wine": lambda: load_wine(return_X_y=True),
+    "cancer": lambda: load_breast_cancer(return_X_y=True),
+    "holes": with_holes,
+    "large": lambda: make_classification(2200, 20, n_informative=6, n_classes=3, random_state=0),
+}
+
+
+@pytest.mark.parametrize("scaling", SCALERS)
+@pytest.mark.parametrize("table", TABLES)
+def test_predictions_equal_scikit_learns(table, scaling):
+    values, labels = TABLES[table]()
+    splits = list(StratifiedKFold(3, shuffle=True, random_state=0).split(values, labels))
+    folds = Folds(values, labels, labels.max() + 1, splits, scaling)
+    kernel = KNNKernel(folds, KNNSettings(k=[1, 4, 23]))
+    masks = np.random.default_rng(1).random((2, values.shape[1])) < 0.7
+    for mask, shares, counts in zip(
+        masks, kernel.probabilities(masks), kernel.confusions(masks), strict=True
+    ):
+        for choice, k in enumerate([1, 4, 23]):
+            model = make_pipeline(SimpleImputer(), SCALERS[scaling], KNeighborsClassifier(k))
+            x = values[:, mask]
+            expected = np.concatenate(
+                [model.fit(x[a], labels[a]).predict_proba(x[b]) for a, b in splits]
+            )
+            for place in np.flatnonzero(~np.isclose(shares[choice], expected).all(axis=1)):
+                row = folds.test_rows[place]
+                [train] = [train for train, test in splits if row in test]
+                scaled = model.fit(x[train], labels[train])[:-1].transform(x[[row]])
+                [distances], _ = model[-1].kneighbors(scaled, k + 1)
+                assert distances[-2] == pytest.approx(distances[-1], rel=1e-6), "not a float32 tie"
+            predicted = shares[choice].argmax(axis=1)
+            assert (counts[choice] == confusion_matrix(folds.truth, predicted)).all()
+
+
+@pytest.mark.parametrize("search", [TileSearch, ProductSearch])
+@given(rows=st.integers(9, 700), levels=st.integers(1, 6), seed=st.integers(0, 999))
+def test_ties_go_to_the_earlier_row(search, rows, levels, seed):
+    rng = np.random.default_rng(seed)
+    values = rng.integers(levels, size=(rows, 4)) + 1e6
+    splits = list(KFold(3, shuffle=True, random_state=seed).split(values))
+    depth = int(rng.integers(1, 6))
+    found = search(Folds(values, np.zeros(rows, int), 2, splits, "none"), depth)
+    expected = [
+        train[np.argsort(((values[train] - values[row]) ** 2).sum(1), kind="stable")[:depth]]
+        for train, test in splits
+        for row in test
+    ]
+    np.testing.assert_array_equal(found.nearest(np.ones((1, 4), bool))[0], expected)
+
+
+@given(seed=st.integers(0, 999), scaling=st.sampled_from(list(SCALERS)))
+def test_both_paths_agree_on_awkward_columns_whatever_the_batch(seed, scaling):
+    rng = np.random.default_rng(seed)
+    values = rng.standard_cauchy((90, 7)) * 10.0 ** rng.integers(-9, 9, 7)
+    values[rng.random(values.shape) < 0.1] = np.nan
+    values[:, 0], values[:, 1], values[3, 2] = 5, np.nan, 1e30
+    folds = Folds(values, np.zeros(90, int), 2, list(KFold(4).split(values)), scaling)
+    masks = (rng.random((9, 7)) < 0.4) | np.eye(9, 7, dtype=bool) | np.eye(9, 7, -7, dtype=bool)
+    together = TileSearch(folds, 40).nearest(masks)
+    np.testing.assert_array_equal(together, ProductSearch(folds, 40).nearest(masks))
+    np.testing.assert_array_equal(together[4:5], TileSearch(folds, 40).nearest(masks[4:5]))
+
+
+def test_scaling_does_not_turn_rounding_noise_into_a_feature():
+    values = 800 + np.random.default_rng(0).normal(0, 1e-13, (20, 1))
+    folds = Folds(values, np.arange(20) % 2, 2, list(KFold(2).split(values)))
+    assert [scaling.factor[0] for scaling in folds.scalings] == [0, 0]
