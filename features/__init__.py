@@ -1,0 +1,5 @@
+"""Signal in, named numbers out. Plain functions over arrays; no files."""
+
+from features.hrv import HRV_NAMES, hrv_features
+
+__all__ = ["HRV_NAMES", "hrv_features"]

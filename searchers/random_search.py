@@ -1,0 +1,22 @@
+"""The baseline that every searcher should beat."""
+
+import numpy as np
+from pydantic import Field
+
+from searchers.base import Searcher, SearcherSettings
+
+
+class RandomSettings(SearcherSettings):
+    batch: int = Field(40, ge=1, le=100_000)
+
+
+class RandomSearch(Searcher):
+    """Random subsets of random size: the baseline."""
+
+    Settings = RandomSettings
+
+    def ask(self) -> np.ndarray:
+        return self.space.sample(self.settings.batch, self.rng)
+
+    def tell(self, scores: np.ndarray) -> None:
+        """Scores do not steer it."""
