@@ -1,0 +1,89 @@
+"""The whole warm `paf_ga` command against one GA search by PyGAD with scikit-learn.
+
+Usage: python -m benchmarks.study [SOURCE], where SOURCE is `afpdb` (the default) or `simulated`.
+"""
+
+import contextlib
+import subprocess
+import sys
+import tempfile
+import time
+
+import numpy as np
+import psutil
+import pygad
+from sklearn.model_selection import StratifiedKFold, cross_val_score
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_limits
+
+from experiments.material import Material
+from experiments.spec import load_spec
+from orchestrator.table import FeatureTable
+
+
+def run_command(folder: str, *arguments: str) -> tuple[float, float]:
+    """The seconds of `experiments.run`, and the peak MB of all its processes."""
+    command = [sys.executable, "-m", "experiments.run", *arguments]
+    started, peak = time.perf_counter(), 0
+    process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(_memory(member) for member in family))
+        with contextlib.suppress(psutil.TimeoutExpired):
+            if process.wait(2):
+                raise RuntimeError(f"{command} failed")
+    return time.perf_counter() - started, peak / 1e6
+
+
+def _memory(process: psutil.Process) -> int:
+    """Shared pages count once, where the system can tell."""
+    memory = process.memory_full_info()
+    return getattr(memory, "pss", memory.rss)
+
+
+def pygad_search_s(table: FeatureTable, seed: int) -> float:
+    """40 individuals for 40 generations, with the one k = 5 where the study tries twelve."""
+    model = make_pipeline(StandardScaler(), KNeighborsClassifier(5))
+    folds = StratifiedKFold(10, shuffle=True, random_state=seed)
+
+    def fitness(_ga: object, genes: np.ndarray, _index: int) -> float:
+        if not genes.any():
+            return 0.0
+        return cross_val_score(model, table.values[:, genes > 0], table.labels, cv=folds).mean()
+
+    started = time.perf_counter()
+    with threadpool_limits(1):
+        pygad.GA(
+            num_generations=40,
+            sol_per_pop=40,
+            num_parents_mating=20,
+            num_genes=len(table.names),
+            gene_space=[0, 1],
+            gene_type=int,
+            fitness_func=fitness,
+            random_seed=seed,
+        ).run()
+    return time.perf_counter() - started
+
+
+def main(source: str = "afpdb") -> None:
+    options = ["paf_ga", "--data", source, "--workers", "2"]
+    with tempfile.TemporaryDirectory() as folder:
+        run_command(folder, *options, "--repeats", "1", "--out", "warm-up")
+        study_s, peak_mb = run_command(folder, *options)
+    plans = Material(load_spec("paf_ga", {"data.source": source})).plans(pool=_no_pool)
+    peer_s = pygad_search_s(plans["hrv_zscore"].table, seed=0)
+    print("| 1,260 searches by hivesift | One search by PyGAD | Ratio | Peak memory |")
+    print("|---|---|---|---|")
+    print(f"| {study_s:.1f} s | {peer_s:.1f} s | {study_s / peer_s:.2f} | {peak_mb:,.0f} MB |")
+
+
+def _no_pool() -> None:
+    raise RuntimeError("the warm-up should have cached the tables")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,12 @@
+"""The `hivesift` console script."""
+
+from experiments import extract, run
+from experiments.launch import application
+
+app = application(help="Fast, honest feature-selection experiments.", no_args_is_help=True)
+app.command("run")(run.command)
+app.add_typer(extract.app, name="extract")
+
+
+def main() -> None:
+    app()

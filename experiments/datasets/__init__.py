@@ -1,0 +1,1 @@
+"""Named databases, folders of records and simulated cohorts."""

@@ -1,0 +1,80 @@
+"""`python -m experiments.extract`: measurements of single records, as CSV."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Exit, Option
+
+from experiments.launch import application, guarded
+
+app = application(help="Print measurements of records as CSV.", no_args_is_help=True)
+Inputs = Annotated[list[Path], Argument(metavar="INPUT...", show_default=False)]
+
+
+@app.callback()
+def _group() -> None:
+    """Print measurements of records as CSV."""
+
+
+@app.command()
+@guarded
+def hrv(
+    inputs: Inputs,
+    unit: Annotated[
+        Literal["ms", "s"] | None, Option(help="Of RR files. Default: told from the values.")
+    ] = None,
+    normalise_rate: Annotated[
+        bool, Option("--normalise-rate", help="Scale to 75 beats a minute first.")
+    ] = False,
+    keep_ectopic: Annotated[
+        bool, Option("--keep-ectopic", help="Do not remove ectopic beats.")
+    ] = False,
+) -> None:
+    """The 48 HRV features of WFDB records or text files of RR intervals.
+
+    \b
+    Example:
+      hivesift extract hrv afpdb/n01 afpdb/p01.hea morning_rr.txt > hrv.csv
+    """
+    from experiments.readers.intervals import read_intervals
+    from features import HRV_NAMES, hrv_features
+
+    def measure(path: Path) -> list[Iterable[Any]]:
+        rr_ms = read_intervals(path, unit)
+        found = hrv_features(rr_ms, normalise_rate=normalise_rate, remove_ectopic=not keep_ectopic)
+        return [found.values()]
+
+    print_each(inputs, HRV_NAMES, measure)
+
+
+def print_each(
+    inputs: Sequence[Path],
+    columns: Sequence[str],
+    measure: Callable[[Path], Iterable[Iterable[Any]]],
+) -> None:
+    """Print each input's rows behind its name. A bad input is named and does not stop the rest."""
+    from experiments.readers.records import expand_folders, record_name
+    from experiments.writing import write_rows
+    from orchestrator.errors import InputError
+
+    header, failed = [["record", *columns]], False
+    for path in expand_folders(inputs):
+        try:
+            rows, name = measure(path), record_name(path)
+        except ValueError as error:
+            place = "" if isinstance(error, InputError) else f"{path}: "
+            logging.getLogger("hivesift").info("Error: %s%s", place, error)
+            failed = True
+            continue
+        write_rows(sys.stdout, header)
+        write_rows(sys.stdout, ([name, *row] for row in rows))
+        header = []
+    if failed:
+        raise Exit(2)
+
+
+if __name__ == "__main__":
+    app()

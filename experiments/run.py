@@ -1,0 +1,84 @@
+"""`python -m experiments.run`: run a study."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from experiments.launch import guarded, launch, names
+
+
+@guarded
+def command(
+    experiment: Annotated[
+        str, Argument(metavar="NAME|SPEC.toml", help="A built-in experiment or a spec file.")
+    ],
+    data: Annotated[
+        str | None, Option(metavar="PATH|NAME", help="A path, a database's name or 'simulated'.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Output folder. Default: results/NAME-HASH.")
+    ] = None,
+    repeats: Annotated[int | None, Option(metavar="N", help="Runs of each variant.")] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="The seed of the study.")] = None,
+    only: Annotated[str | None, Option(metavar="VARIANT,...", help="Run only these.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Change a setting in every variant. Repeatable."),
+    ] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Most Ray actors. Default: one per free CPU.")
+    ] = None,
+    address: Annotated[
+        str | None, Option(metavar="RAY", help="Join this Ray cluster. Default: RAY_ADDRESS.")
+    ] = None,
+    tracking_uri: Annotated[
+        str | None, Option(metavar="URI", help="MLflow store. Default: sqlite:///mlflow.db.")
+    ] = None,
+    or_simulated: Annotated[
+        bool, Option("--or-simulated", help="Use simulated data if the database cannot be had.")
+    ] = False,
+    as_json: Annotated[bool, Option("--json", help="Print only summary.json.")] = False,
+) -> None:
+    """Run an experiment, or resume it.
+
+    \b
+    Examples:
+      hivesift run paf_ga
+      hivesift run paf_ga --data simulated --repeats 3 --set search.method=random
+    """
+    import logging
+
+    from experiments import terminal
+    from experiments.datasets.download import Unavailable
+    from experiments.overrides import parse_setting
+    from experiments.spec import load_spec
+    from experiments.study import conduct
+
+    changes: dict[str, Any] = dict(map(parse_setting, settings or []))
+    flags = {"data.source": data, "repeats": repeats, "seed": seed}
+    changes |= {key: value for key, value in flags.items() if value is not None}
+
+    def attempt() -> Any:
+        spec = load_spec(experiment, changes, names(only))
+        return conduct(spec, out, workers, address, tracking_uri)
+
+    try:
+        study = attempt()
+    except Unavailable as error:
+        if not or_simulated:
+            raise
+        logging.getLogger("hivesift").warning("%s\nRunning on SIMULATED data instead.", error)
+        changes["data.source"] = "simulated"
+        study = attempt()
+    if as_json:
+        print(json.dumps(study.summary, indent=2))
+    else:
+        terminal.show_study(study)
+    if study.summary["failed"]:
+        raise Exit(1)
+
+
+if __name__ == "__main__":
+    launch(command)

@@ -1,0 +1,78 @@
+"""Results on standard output."""
+
+import re
+import shlex
+import sys
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from experiments import tabulation, verdict
+from experiments.tabulation import TextTable
+from orchestrator.tracking import DEFAULT_URI
+
+if TYPE_CHECKING:
+    from experiments.study import Study
+
+
+def show(*blocks: str | TextTable) -> None:
+    """Print paragraphs and tables. Users' names are neither markup nor terminal controls."""
+    width = None if sys.stdout.isatty() else 160
+    console = Console(width=width, markup=False, highlight=False, emoji=False)
+    for block in blocks:
+        if isinstance(block, str):
+            console.print(_plain(block), width=min(console.width, 100))
+        elif block.rows:
+            console.print(_plain(block.title), style="bold")
+            table = Table(
+                box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
+            )
+            for column, name in enumerate(block.header):
+                justify = "left" if column < block.names else "right"
+                table.add_column(_plain(name), justify=justify, overflow="fold")  # type: ignore[arg-type]
+            for row in block.rows:
+                table.add_row(*map(_plain, row))
+            console.print(table)
+        console.print()
+
+
+def show_study(study: "Study") -> None:
+    summary, data = study.summary, study.summary["data"]
+    source = "SIMULATED data" if data["simulated"] else data["name"]
+    blocks: list[str | TextTable] = [
+        f"{summary['experiment']} on {source}: {data['rows']:,} rows, {data['groups']:,} groups, "
+        f"{len(study.runs):,} runs"
+        + f", {len(data['skipped'])} records skipped"
+        * bool(data["skipped"]),
+        tabulation.variants_table(summary["variants"]),
+    ]
+    if failed := {(job["variant"], job["repeat"]) for job in summary["failed"]}:
+        blocks.append(
+            f"{len(failed)} runs are missing from all figures, because a job of theirs failed. "
+            "summary.json lists the causes. The same command retries only those jobs."
+        )
+    if summary["pairs"]:
+        blocks += [
+            tabulation.anova_table(summary["anova"]),
+            tabulation.pairs_table(summary["pairs"]),
+            f"By Tukey's test, {verdict.pairs_sentence(summary['pairs'])} {verdict.REUSE_CAVEAT}",
+        ]
+    elif len(summary["variants"]) > 1:
+        blocks.append(f"No ANOVA: {summary['anova']['note']}.")
+    blocks += [
+        tabulation.features_table(study.frequencies),
+        " ".join(verdict.score_sentences(summary)),
+    ]
+    if data["simulated"]:
+        blocks.append("These data are SIMULATED. The scores say nothing about real patients.")
+    show(*blocks)
+    print(f"Results: {study.folder}")
+    if uri := study.tracking_uri:
+        store = "" if uri == DEFAULT_URI else f" --backend-store-uri {shlex.quote(uri)}"
+        print(f"Every run: {uri if uri.startswith('http') else 'mlflow ui' + store}")
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)

@@ -1,0 +1,74 @@
+"""What the figures mean, in plain words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from experiments.statistics.anova import ALPHA
+from orchestrator.errors import listing
+
+REUSE_CAVEAT = (
+    "Repeats reuse the same subjects, so these tests show only whether variants differ by more "
+    "than the luck of seeds and splits."
+)
+
+
+def best_variant(variants: Mapping[str, Mapping[str, Any]]) -> str | None:
+    """By held-out score, or by search score where no variant has one."""
+    for score in "held_out_score", "search_score":
+        if scored := {name: v[score] for name, v in variants.items() if v[score] is not None}:
+            return max(scored, key=scored.__getitem__)
+    return None
+
+
+def score_sentences(summary: Mapping[str, Any]) -> list[str]:
+    name = best_variant(summary["variants"])
+    if name is None:
+        return ["No run finished, so there is no score."]
+    best = summary["variants"][name]
+    metric, sentences = best["metric"].replace("_", " "), []
+    if best["held_out_score"] is not None:
+        sentences.append(
+            f"Expect about {best['held_out_score']:.3f} {metric} from {name} on new subjects: "
+            "that is its held-out score."
+        )
+    else:
+        sentences.append("No held-out score was measured, so nothing here speaks for new subjects.")
+    if best["search_score"] is not None:
+        sentences.append(
+            f"Its search score, the figure that papers report, is {best['search_score']:.3f}."
+        )
+    if (p := best["p_value"]) is not None:
+        if p <= ALPHA:
+            reading = "so the search found more than chance does"
+        elif 1 / (1 + best["shuffles"]) > ALPHA:
+            reading = "from too few shuffles to rule chance out; that takes 19 or more"
+        else:
+            reading = "so this search score cannot be told from chance"
+        sentences.append(
+            f"With shuffled labels the same search reaches {best['chance_score']:.3f} "
+            f"(p = {p:.3f}), {reading}."
+        )
+    if (count := len(summary["variants"])) > 1:
+        sentences.append(f"It is the best of {count} variants, and that choice flatters it too.")
+    return sentences
+
+
+def pairs_sentence(pairs: Sequence[Mapping[str, Any]], test: str = "p_tukey") -> str:
+    """Which groups a post-hoc test tells apart."""
+    beaten: dict[str, list[str]] = {}
+    for pair in pairs:
+        if pair.get(test) is not None and pair[test] < ALPHA:
+            high, low = (pair["a"], pair["b"])[:: 1 if pair["difference"] > 0 else -1]
+            beaten.setdefault(high, []).append(low)
+    if not beaten:
+        return "no two can be told apart."
+    alike: dict[str, list[str]] = {}
+    for high, lows in sorted(beaten.items(), key=lambda item: -len(item[1])):
+        alike.setdefault(listing(sorted(lows)), []).append(high)
+    claims = listing(
+        [f"{listing(top)} {'are' if top[1:] else 'is'} above {low}" for low, top in alike.items()],
+        most=6,
+        separator="; ",
+    )
+    rest = sum(map(len, beaten.values())) < len(pairs)
+    return f"{claims}." + " The other pairs cannot be told apart." * rest

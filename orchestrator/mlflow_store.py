@@ -1,0 +1,145 @@
+"""The one place that talks to MLflow. Logging anything twice leaves one copy."""
+
+import contextlib
+import os
+import re
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from orchestrator.tracking import MLFLOW_ENVIRONMENT
+
+os.environ.update(MLFLOW_ENVIRONMENT)
+
+from mlflow import MlflowClient
+from mlflow.entities import Metric, Param
+from mlflow.exceptions import MlflowException
+
+_PAGE = _METRICS_A_BATCH = 800
+_PARAMETERS_A_BATCH, _LONGEST_VALUE = 100, 5000
+
+
+def open_client(uri: str) -> MlflowClient:
+    path = _sqlite_path(uri)
+    if path and not path.exists():
+        # Creating the tables takes seconds. Interrupted or raced in place, it would ruin the file.
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.new")
+        try:
+            MlflowClient(f"sqlite:///{draft}").search_experiments(max_results=1)
+            try:
+                path.hardlink_to(draft)
+            except OSError:
+                if not path.exists():
+                    draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    return MlflowClient(uri)
+
+
+def _sqlite_path(uri: str) -> Path | None:
+    match = re.fullmatch(r"sqlite:///([^?]+)", uri)
+    return Path(match[1]).resolve() if match else None
+
+
+def all_runs(client: MlflowClient, experiment_id: str, condition: str = "") -> Iterator[Any]:
+    token = None
+    while True:
+        page = client.search_runs([experiment_id], condition, max_results=_PAGE, page_token=token)
+        yield from page
+        if not (token := page.token):
+            return
+
+
+class StudyLog:
+    """A study's parent run and its children, found again by tags when the study resumes."""
+
+    def __init__(
+        self,
+        client: MlflowClient,
+        experiment: str,
+        study_id: str,
+        tags: Mapping[str, str],
+        parameters: Mapping[str, Any],
+        variants: Mapping[str, Mapping[str, Any]],
+    ) -> None:
+        self._client, self._variants = client, variants
+        self._experiment = self._experiment_id(experiment)
+        self._tags = {**tags, "hivesift.folder_id": uuid.UUID(study_id).hex}
+        condition = f"tags.`hivesift.folder_id` = '{self._tags['hivesift.folder_id']}'"
+        self._known = {
+            (run.data.tags.get("variant"), run.data.tags.get("repeat")): run.info
+            for run in all_runs(client, self._experiment, condition)
+        }
+        self._parent = self._known.pop((None, None), None) or self._create(tags["study"], {})
+        client.update_run(self._parent.run_id, status="RUNNING")
+        self._record(self._parent, parameters, [])
+
+    def child(
+        self,
+        variant: str,
+        repeat: int,
+        scores: Mapping[str, float | None],
+        features: Sequence[str],
+        curves: Mapping[str, Sequence[tuple[int, float]]],
+    ) -> None:
+        run = self._known.pop((variant, str(repeat)), None)
+        if run and run.status == "FINISHED":
+            return
+        tags = {
+            "variant": variant,
+            "repeat": str(repeat),
+            "features": ";".join(features)[:_LONGEST_VALUE],
+            "mlflow.parentRunId": self._parent.run_id,
+        }
+        run = run or self._create(f"{variant} #{repeat}", tags)
+        points = [(name, value, 0) for name, value in scores.items()]
+        points += [(name, value, step) for name, curve in curves.items() for step, value in curve]
+        self._record(run, self._variants[variant], points)
+        self._client.set_terminated(run.run_id)
+
+    def end(self, status: str, metrics: Mapping[str, float | None], files: Sequence[str]) -> None:
+        # A later step wins in MLflow, so a study that has grown shows its newest figures.
+        step = int(metrics.get("runs") or 0)
+        self._record(self._parent, {}, [(name, value, step) for name, value in metrics.items()])
+        for path in files:
+            self._client.log_artifact(self._parent.run_id, path)
+        for leftover in self._known.values():
+            if leftover.status == "RUNNING":
+                self._client.set_terminated(leftover.run_id, "KILLED")
+        self._client.set_terminated(self._parent.run_id, status)
+
+    def _experiment_id(self, name: str) -> str:
+        client = self._client
+        if client.get_experiment_by_name(name) is None:
+            path = _sqlite_path(client.tracking_uri)
+            artifacts = (path.parent / "mlruns" / name).as_uri() if path else None
+            # Another study may create it first.
+            with contextlib.suppress(MlflowException):
+                kind = {"mlflow.experimentKind": "custom_model_development"}
+                return str(client.create_experiment(name, artifacts, kind))
+        experiment = client.get_experiment_by_name(name)
+        if experiment is None:
+            raise RuntimeError(f"the experiment '{name}' could not be created")
+        if experiment.lifecycle_stage == "deleted":
+            raise RuntimeError(f"the experiment '{name}' is deleted; restore it or change `name`")
+        return str(experiment.experiment_id)
+
+    def _create(self, name: str, tags: Mapping[str, str]) -> Any:
+        created = self._client.create_run(
+            self._experiment, tags={**self._tags, **tags}, run_name=name
+        )
+        return created.info
+
+    def _record(
+        self, run: Any, parameters: Mapping[str, Any], points: list[tuple[str, Any, int]]
+    ) -> None:
+        # MLflow drops a metric that equals a stored one in every field, so the time is fixed.
+        metrics = [Metric(key, v, run.start_time, step) for key, v, step in points if v is not None]
+        params = [Param(key, str(value)[:_LONGEST_VALUE]) for key, value in parameters.items()]
+        while metrics or params:
+            self._client.log_batch(
+                run.run_id, metrics[:_METRICS_A_BATCH], params[:_PARAMETERS_A_BATCH]
+            )
+            del metrics[:_METRICS_A_BATCH], params[:_PARAMETERS_A_BATCH]

@@ -1,0 +1,216 @@
+"""A pool of actors that grows with the work and replaces those that die."""
+
+import contextlib
+import logging
+import queue
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from typing import Any
+
+from orchestrator.cluster import Cluster
+
+log = logging.getLogger("hivesift")
+
+_TICK_S = 0.25
+_PATIENCE_S = 30
+_FAILED_STARTS = 20
+
+
+@dataclass(eq=False)
+class Task:
+    """Calls `function(shared, *arguments)` on a worker. It ends with a `value` or an `error`."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    ticket: Any = None
+    limit_s: float | None = None
+    failures: int = 0
+    value: Any = None
+    error: str | None = None
+
+
+@dataclass(eq=False)
+class _Worker:
+    handle: Any
+    node: str | None = None
+    tasks: deque[Task] = field(default_factory=deque)
+    busy_since: float = 0.0
+
+
+class Pool:
+    def __init__(self, cluster: Cluster, attempts: int) -> None:
+        self._cluster, self._attempts = cluster, attempts
+        self._starting: set[_Worker] = set()
+        self._ready: set[_Worker] = set()
+        # Workers by the number of tasks that they hold: none, or one with room for a second.
+        self._vacant: tuple[dict[_Worker, None], dict[_Worker, None]] = ({}, {})
+        self._waiting: deque[Task] = deque()
+        self._ended: list[Task] = []
+        self._events: queue.SimpleQueue[tuple[_Worker, Task | None, Future[Any]]] = (
+            queue.SimpleQueue()
+        )
+        self._shared: Any = None
+        self._next_tick = 0.0
+        self._starved_since: float | None = time.monotonic()
+        self._failed_starts = 0
+        self.demand = 0
+        """How many workers the caller could keep busy."""
+        self.peak_size = 0
+        self.nodes: set[str] = set()
+        """The nodes that have finished a task."""
+
+    @property
+    def size(self) -> int:
+        return len(self._ready)
+
+    def share(self, value: Any) -> None:
+        """Put what all later tasks read into the object store, once."""
+        self._shared = self._cluster.put(value)
+        for worker in self._ready:
+            worker.handle.hold.remote(self._shared)
+
+    def submit(self, task: Task) -> None:
+        self._waiting.append(task)
+
+    def collect(self) -> list[Task]:
+        """Wait a moment, and return the tasks that have ended."""
+        if time.monotonic() >= self._next_tick:
+            self._next_tick = time.monotonic() + _TICK_S
+            self._grow()
+            self._enforce_limits()
+        self._dispatch()
+        with contextlib.suppress(queue.Empty):
+            self._handle(*self._events.get(timeout=_TICK_S))
+            while True:
+                self._handle(*self._events.get_nowait())
+        ended, self._ended = self._ended, []
+        return ended
+
+    def stream(self, tasks: Iterable[Task]) -> Iterator[Task]:
+        """Yield the tasks as they end, taking only as many as the workers can use."""
+        pending, running = iter(tasks), 0
+        while True:
+            while running < 2 * max(self.size, 1) + 1 and (task := next(pending, None)):
+                self.submit(task)
+                running += 1
+            if not running:
+                return
+            self.demand = running
+            for task in self.collect():
+                running -= 1
+                yield task
+
+    def close(self) -> None:
+        for worker in self._starting | self._ready:
+            self._cluster.kill(worker.handle)
+
+    def _grow(self) -> None:
+        """Ask for the free CPUs, and for as many again as are at work.
+
+        Workers that Ray cannot place yet are the demand that its autoscaler sees,
+        and they start on any node that joins.
+        """
+        wanted = min(self.demand, self._cluster.cpus or self.demand) - self.size
+        if wanted > len(self._starting):
+            wanted = min(wanted, max(self._cluster.free_cpus(), self.size, 1))
+        for _ in range(wanted - len(self._starting)):
+            handle, introduction = self._cluster.spawn()
+            worker = _Worker(handle)
+            self._starting.add(worker)
+            self._watch(worker, None, introduction)
+        if self._starved_since and time.monotonic() - self._starved_since > _PATIENCE_S:
+            log.warning("Waiting for a free CPU on the Ray cluster.")
+            self._starved_since = None
+
+    def _dispatch(self) -> None:
+        idle, busy = self._vacant
+        # A second task hides the round trip, but near the end it would leave others idle.
+        while self._waiting and (idle or (busy and self.demand >= 4 * self.size)):
+            worker, task = next(iter(idle or busy)), self._waiting.popleft()
+            if not worker.tasks:
+                worker.busy_since = time.monotonic()
+            worker.tasks.append(task)
+            self._file(worker)
+            answer = worker.handle.call.remote(task.function, task.arguments).future()
+            self._watch(worker, task, answer)
+
+    def _watch(self, worker: _Worker, task: Task | None, answer: Future[Any]) -> None:
+        answer.add_done_callback(lambda done: self._events.put((worker, task, done)))
+
+    def _file(self, worker: _Worker) -> None:
+        for load, workers in enumerate(self._vacant):
+            workers.pop(worker, None)
+            if worker in self._ready and len(worker.tasks) == load:
+                workers[worker] = None
+
+    def _handle(self, worker: _Worker, task: Task | None, answer: Future[Any]) -> None:
+        if task is None:
+            self._welcome(worker, answer)
+        elif worker not in self._ready:
+            return
+        elif error := answer.exception():
+            self._lose(worker, f"its worker was lost ({_last_line(error)})")
+        else:
+            worker.tasks.remove(task)
+            worker.busy_since = time.monotonic()
+            self._file(worker)
+            succeeded, value = answer.result()
+            if succeeded:
+                task.value = value
+                self.nodes.add(str(worker.node))
+                self._ended.append(task)
+            else:
+                self._retry(task, value)
+
+    def _welcome(self, worker: _Worker, introduction: Future[Any]) -> None:
+        self._starting.discard(worker)
+        if error := introduction.exception():
+            self._failed_starts += 1
+            if self._failed_starts > _FAILED_STARTS + self.peak_size:
+                raise RuntimeError(f"Ray cannot start a worker: {_last_line(error)}")
+            return
+        worker.node, build = introduction.result()
+        if objection := self._cluster.objection(str(worker.node), build):
+            log.warning("Not used: %s.", objection)
+            self._cluster.kill(worker.handle)
+            return
+        if self._shared is not None:
+            worker.handle.hold.remote(self._shared)
+        self._ready.add(worker)
+        self._file(worker)
+        self._failed_starts, self._starved_since = 0, None
+        self.peak_size = max(self.peak_size, self.size)
+
+    def _enforce_limits(self) -> None:
+        now = time.monotonic()
+        for worker in list(self._ready):
+            limit_s = worker.tasks[0].limit_s if worker.tasks else None
+            if limit_s is not None and now - worker.busy_since > limit_s:
+                worker.tasks[0].failures = self._attempts
+                self._lose(worker, "it passed its time limit")
+
+    def _lose(self, worker: _Worker, cause: str) -> None:
+        """Only the task that was running takes the blame."""
+        self._cluster.kill(worker.handle)
+        self._ready.remove(worker)
+        self._file(worker)
+        running, *queued = worker.tasks
+        self._waiting.extendleft(queued)
+        self._retry(running, cause)
+        if not self._ready:
+            self._starved_since = time.monotonic()
+
+    def _retry(self, task: Task, cause: str) -> None:
+        task.failures += 1
+        if task.failures < self._attempts:
+            self._waiting.appendleft(task)
+        else:
+            task.error = cause
+            self._ended.append(task)
+
+
+def _last_line(error: BaseException) -> str:
+    return f"{type(error).__name__}: {str(error).strip().splitlines()[-1][:300]}"

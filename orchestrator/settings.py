@@ -1,0 +1,93 @@
+"""The settings of a search, its classifier, its validation and its execution."""
+
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator, model_validator
+
+from classifiers.registry import CLASSIFIERS
+from classifiers.scaling import ScalingMethod
+from orchestrator.errors import suggest
+from orchestrator.metrics import Metric
+from searchers.registry import SEARCHERS
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+def _with_tables(base: type[Section], tables: dict[str, Any]) -> Any:
+    """`base` with a sub-table for each registry entry, so a new entry needs no line here."""
+    fields: dict[str, Any] = {name: (model, model()) for name, model in tables.items()}
+    return create_model(base.__name__.lstrip("_"), __base__=base, __module__=__name__, **fields)
+
+
+class _SearchSettings(Section):
+    method: str = "ga"
+    budget: int | None = Field(None, ge=1, description="most distinct subsets to score")
+    min_features: int = Field(1, ge=1)
+    max_features: int | None = Field(None, ge=1)
+    features: list[str] = Field([], description="candidates, by name or pattern; default all")
+
+    @field_validator("method")
+    @classmethod
+    def _is_known(cls, method: str) -> str:
+        if method not in SEARCHERS:
+            raise ValueError(f"there is no searcher '{method}'. {suggest(method, SEARCHERS)}")
+        return method
+
+    @model_validator(mode="after")
+    def _sizes_are_ordered(self) -> Self:
+        if self.max_features is not None and self.max_features < self.min_features:
+            raise ValueError(
+                f"max_features ({self.max_features}) is below min_features ({self.min_features})"
+            )
+        return self
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return getattr(self, self.method).model_dump()
+
+
+class _ClassifierSettings(Section):
+    model: str = "knn"
+    scaling: ScalingMethod = "zscore"
+
+    @field_validator("model")
+    @classmethod
+    def _is_known(cls, model: str) -> str:
+        if model not in CLASSIFIERS:
+            raise ValueError(f"there is no classifier '{model}'. {suggest(model, CLASSIFIERS)}")
+        return model
+
+
+if TYPE_CHECKING:
+    SearchSettings = _SearchSettings
+    ClassifierSettings = _ClassifierSettings
+else:
+    SearchSettings = _with_tables(_SearchSettings, {n: s.Settings for n, s in SEARCHERS.items()})
+    ClassifierSettings = _with_tables(
+        _ClassifierSettings, {name: settings for name, (_, settings) in CLASSIFIERS.items()}
+    )
+
+
+class ProtocolSettings(Section):
+    metric: Metric = "accuracy"
+    search_folds: int = Field(5, ge=2)
+    search_split: Literal["group", "row"] = "group"
+    outer_folds: int = Field(5, ge=0, description="always by group; 0 skips the held-out score")
+    shuffles: int = Field(1, ge=0, le=10_000, description="per repeat; 0 skips the chance score")
+
+    @field_validator("outer_folds")
+    @classmethod
+    def _leaves_rows_to_train_on(cls, folds: int) -> int:
+        if folds == 1:
+            raise ValueError("expected 0 (no held-out score) or at least 2, got 1")
+        return folds
+
+
+class ExecutionSettings(Section):
+    """How a study runs. None of it changes a result."""
+
+    placement: Literal["auto", "whole", "split"] = "auto"
+    attempts: int = Field(4, ge=1, le=100, description="tries before a job is given up")
+    job_timeout_s: float | None = Field(None, gt=0, description="most worker seconds for one job")

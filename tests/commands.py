@@ -1,0 +1,58 @@
+"""Running the commands as a user does, and reading what they leave."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+QUICK_PAF = [
+    *("paf_ga", "--data", "simulated", "--repeats", "2", "--only", "hrv_none,hrn_zscore"),
+    *("--set", "search.ga.generations=4"),
+]
+
+
+def command_line(name, *arguments):
+    return [sys.executable, "-m", f"experiments.{name}", *map(str, arguments)]
+
+
+def hivesift(name, *arguments, cwd=None, status=0, env=None, prefix=()):
+    done = subprocess.run(
+        [*prefix, *command_line(name, *arguments)],
+        cwd=cwd,
+        env=os.environ | (env or {}),
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def rows_of(text):
+    return list(csv.DictReader(text.splitlines()))
+
+
+def runs_of(folder):
+    """The rows of runs.csv, less their seconds."""
+    rows = rows_of(Path(folder, "runs.csv").read_text(encoding="utf-8"))
+    return [{key: value for key, value in row.items() if key != "seconds"} for row in rows]
+
+
+def summary_of(folder):
+    return json.loads(Path(folder, "summary.json").read_text())
+
+
+def logged_runs(folder, uri=None):
+    """The MLflow client, and the parent and children that belong to an output folder."""
+    from orchestrator.mlflow_store import all_runs, open_client
+
+    client = open_client(uri or os.environ["MLFLOW_TRACKING_URI"])
+    experiment = client.get_experiment_by_name(summary_of(folder)["experiment"])
+    folder_id = json.loads(Path(folder, "study.json").read_text())["id"]
+    condition = f"tags.`hivesift.folder_id` = '{folder_id}'"
+    runs = list(all_runs(client, experiment.experiment_id, condition))
+    [parent] = [run for run in runs if "variant" not in run.data.tags]
+    return client, parent, [run for run in runs if run is not parent]

@@ -1,0 +1,70 @@
+import hashlib
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from experiments.datasets.catalogue import open_cohort
+from experiments.datasets.download import Unavailable
+from experiments.datasets.settings import DataSettings
+from tests.commands import QUICK_PAF, hivesift, summary_of
+
+FILES = {name: name.encode() * 50_000 for name in ("n01.hea", "n01.dat", "n01c.dat", "t01.dat")}
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    class Mirror(BaseHTTPRequestHandler):
+        def do_GET(self):
+            name = self.path.removeprefix("/afpdb/1.0.0/")
+            server.asked.append(name)
+            sums = "".join(f"{hashlib.sha256(b).hexdigest()} {n}\n" for n, b in FILES.items())
+            body = FILES.get(name) or f"{sums}{'0' * 64} x/../../n02.dat\n".encode()
+            fault = server.faults.pop() if name == "n01.dat" and server.faults else None
+            self.send_response(200)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write({None: body, "cut": body[:999], "wrong": body[::-1]}[fault])
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Mirror) as server:
+        server.asked, server.faults = [], []
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        monkeypatch.setenv("HIVESIFT_MIRROR", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("HIVESIFT_DATA", str(tmp_path))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield server
+        server.shutdown()
+
+
+def stored(folder):
+    return {path.name: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_only_the_wanted_files_are_fetched_and_only_once(mirror, tmp_path):
+    for _ in range(2):
+        assert [record.name for record in open_cohort(DataSettings(source="afpdb")).records] == [
+            "n01"
+        ]
+    assert mirror.asked == ["SHA256SUMS.txt", "n01.hea", "n01.dat"]
+    assert stored(tmp_path) == {name: FILES[name] for name in ("n01.hea", "n01.dat")}
+
+
+@pytest.mark.parametrize(("fault", "cause"), [("cut", "was cut"), ("wrong", "wrong checksum")])
+def test_a_bad_transfer_is_never_kept_and_the_next_run_carries_on(mirror, tmp_path, fault, cause):
+    mirror.faults = [fault] * 4
+    with pytest.raises(Unavailable, match=f"n01.dat: .*{cause}"):
+        open_cohort(DataSettings(source="afpdb"))
+    assert "n01.dat" not in stored(tmp_path)
+    open_cohort(DataSettings(source="afpdb"))
+    assert stored(tmp_path)["n01.dat"] == FILES["n01.dat"]
+    assert mirror.asked.count("n01.hea") == 1
+
+
+def test_make_runs_fallback_says_that_it_simulates(tmp_path):
+    options = ["--data", "afpdb", "--or-simulated", "--repeats", 1, "--out", tmp_path / "out"]
+    done = hivesift("run", *QUICK_PAF, *options, env={"HIVESIFT_DATA": str(tmp_path)})
+    assert "SIMULATED data instead" in done.stderr
+    assert summary_of(tmp_path / "out")["data"]["simulated"]
