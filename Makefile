@@ -19,6 +19,7 @@ install: $(VENV)/.has-$(TEST_EXTRAS)
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.knn
+	$(BIN)/python -m benchmarks.mlp
 	$(BIN)/python -m benchmarks.study
 
 $(BIN)/python:

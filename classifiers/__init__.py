@@ -1,3 +1,5 @@
 """Classifiers that fit and predict fast. They know nothing of searches or ECG."""
 
-__all__: list[str] = []
+from classifiers.estimators import KNN, LLGMN, MLP
+
+__all__ = ["KNN", "LLGMN", "MLP"]

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -32,6 +32,12 @@ class Folds:
     def scalings(self) -> list[Scaling]:
         return [Scaling.fit(self.values[train], self.scaling) for train, _ in self.splits]
 
+    def scaled(self, fold: int, columns: np.ndarray) -> np.ndarray:
+        """These columns of all rows, imputed and scaled as the fold's training rows say."""
+        fitted = self.scalings[fold]
+        part = Scaling(fitted.fill[columns], fitted.centre[columns], fitted.factor[columns])
+        return part.apply(self.values.take(columns, axis=1))
+
     @cached_property
     def test_rows(self) -> np.ndarray:
         """The test rows of all splits, in the order in which kernels predict them."""
@@ -44,6 +50,8 @@ class Folds:
 
 class Kernel(ABC):
     """A result depends on the subset alone, never on the batch that it came in."""
+
+    most_features: ClassVar[int | None] = None
 
     def __init__(self, folds: Folds, settings: Any, seed: int) -> None:
         self.folds, self.settings, self.seed = folds, settings, seed

@@ -9,8 +9,10 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import njit, types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
@@ -92,6 +94,94 @@ _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 
 
+where_positive = _lanewise(
+    lambda builder, a, b: builder.select(
+        builder.fcmp_ordered(">", a, a.type(None)), b, b.type(None)
+    )
+)
+"""b where a is positive, else zero."""
+
+
+def _call(builder: Any, name: str, args: Any) -> Any:
+    kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32")
+    return builder.call(function, args)
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Definition:
+    """a * b + c."""
+    return FLOATS(FLOATS, FLOATS, FLOATS), lambda _c, builder, _s, args: _call(
+        builder, "fmuladd", args
+    )
+
+
+@intrinsic
+def sqrt(_: Any, a: Any) -> Definition:
+    return FLOATS(FLOATS), lambda _c, builder, _s, args: _call(builder, "sqrt", args)
+
+
+def _add_neighbours(builder: Any, a: Any, b: Any) -> Any:
+    evens, odds = (
+        ir.Constant(
+            ir.VectorType(_INT32, LANES), [lane + odd for lane in (0, 2, 8, 10, 4, 6, 12, 14)]
+        )
+        for odd in (0, 1)
+    )
+    return builder.fadd(builder.shuffle_vector(a, b, evens), builder.shuffle_vector(a, b, odds))
+
+
+@intrinsic
+def totals(_: Any, vectors: Any) -> Definition:
+    """The sum over the lanes of each of eight vectors, as one vector."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sums = cgutils.unpack_tuple(builder, args[0])
+        for _round in range(2):
+            sums = [_add_neighbours(builder, *sums[at : at + 2]) for at in range(0, len(sums), 2)]
+        low, high = (
+            ir.Constant(
+                ir.VectorType(_INT32, LANES), [lane + half for lane in (0, 1, 2, 3, 8, 9, 10, 11)]
+            )
+            for half in (0, 4)
+        )
+        return builder.fadd(builder.shuffle_vector(*sums, low), builder.shuffle_vector(*sums, high))
+
+    return FLOATS(types.UniTuple(FLOATS, LANES)), code
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Definition:
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sums = _add_neighbours(builder, args[0], args[0])
+        sums = _add_neighbours(builder, sums, sums)
+        return builder.fadd(*(builder.extract_element(sums, _INT32(lane)) for lane in (0, 4)))
+
+    return types.float32(FLOATS), code
+
+
+@intrinsic
+def _power_of_two(_: Any, rounded: Any) -> Definition:
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(args[0], ir.VectorType(_INT32, LANES))
+        exponent = builder.add(bits, _broadcast(builder, _INT32(127)))
+        return builder.bitcast(builder.shl(exponent, _broadcast(builder, _INT32(23))), args[0].type)
+
+    return FLOATS(FLOATS), code
+
+
+@njit(inline="always")
+def exp(x: Any) -> Any:
+    """For x <= 0. It bottoms out at exp(-60), clear of the slow subnormal numbers."""
+    x = maximum(splat(-60), x)
+    # Adding 1.5 * 2**23 rounds to a whole number and leaves it in the low bits.
+    rounded = fma(x, splat(1.4426950408889634), splat(12582912))
+    rest = fma(rounded - splat(12582912), splat(-0.6931471805599453), x)
+    series = fma(fma(splat(1 / 720), rest, splat(1 / 120)), rest, splat(1 / 24))
+    series = fma(fma(series, rest, splat(1 / 6)), rest, splat(1 / 2))
+    return fma(fma(series, rest, splat(1)), rest, splat(1)) * _power_of_two(rounded)
+
+
 @intrinsic
 def any_less(_: Any, a: Any, b: Any) -> Definition:
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -129,3 +219,10 @@ def aligned(_: Any, array: Any) -> Definition:
         return builder.udiv(gap, _INT64(array.dtype.bitwidth // 8))
 
     return types.int64(array), code
+
+
+@njit(cache=True)
+def zeros(count: int) -> Any:
+    """Flat float32 zeros that start on a cache line, so that no vector straddles two."""
+    room = np.zeros(count + 16, np.float32)
+    return room[aligned(room) :][:count]

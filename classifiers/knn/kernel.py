@@ -23,7 +23,10 @@ class KNNSettings(ModelSettings):
 
 
 class KNNKernel(Kernel):
-    """A tied vote goes to the first class, as in scikit-learn."""
+    """k nearest neighbours, with the best of several k.
+
+    A tied vote goes to the first class, as in scikit-learn.
+    """
 
     def __init__(self, folds: Folds, settings: KNNSettings, seed: int = 0) -> None:
         super().__init__(folds, settings, seed)

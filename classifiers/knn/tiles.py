@@ -21,6 +21,7 @@ from classifiers.simd import (
     splat,
     store,
     tagged,
+    zeros,
 )
 
 _ROWS = 8
@@ -80,8 +81,7 @@ def _search(
 ) -> None:
     subsets, n_tests, depth = found.shape
     n_features, n_rows = columns.shape
-    tile = np.empty(len(used) * _TILE + 16, np.float32)
-    tile = tile[aligned(tile) :]
+    tile = zeros(len(used) * _TILE)
     ladders = np.empty(subsets * depth * LANES + 8)
     ladders = ladders[aligned(ladders) :]
     bits = ladders.view(np.int64)

@@ -1,0 +1,48 @@
+"""MLP scoring against scikit-learn, for the same network, optimiser, batches and epochs."""
+
+import warnings
+
+import numpy as np
+from sklearn.datasets import make_classification
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import StratifiedKFold, cross_val_score
+from sklearn.neural_network import MLPClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from benchmarks.timing import race
+from classifiers.kernel import Folds
+from classifiers.mlp.kernel import MLPKernel, MLPSettings
+from orchestrator.scorer import Scorer
+
+SUBSETS = 10
+
+
+def measure(rows: int, features: int, hidden: int, epochs: int) -> str:
+    values, labels = make_classification(rows, 2 * features, n_informative=10, random_state=0)
+    splits = list(StratifiedKFold(5, shuffle=True, random_state=0).split(values, labels))
+    masks = np.random.default_rng(0).permuted(np.tile([True, False], (SUBSETS, features)), axis=1)
+    settings = MLPSettings(hidden=hidden, epochs=epochs)
+    score = Scorer(MLPKernel(Folds(values, labels, 2, splits), settings), "accuracy")
+    network = MLPClassifier(
+        (hidden,), learning_rate_init=0.01, max_iter=epochs, n_iter_no_change=epochs, random_state=0
+    )
+    peer, accuracies = make_pipeline(StandardScaler(), network), []
+
+    def theirs() -> None:
+        accuracies.append(cross_val_score(peer, values[:, masks[0]], labels, cv=splits).mean())
+
+    peer_s, our_s = race(theirs, lambda: score(masks), rounds=3)
+    return (
+        f"| {rows:,} × {features}, {hidden} hidden, {epochs} epochs | {1e3 * peer_s:,.0f} "
+        f"| {1e3 * our_s / SUBSETS:.1f} | {peer_s * SUBSETS / our_s:.0f} "
+        f"| {accuracies[0]:.3f}, {score(masks[:1])[0]:.3f} |"
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    print("| Network | scikit-learn, ms a subset | hivesift, ms a subset | Ratio | Accuracies |")
+    print("|---|---|---|---|---|")
+    for case in [(100, 25, 30, 100), (90_000, 7, 10, 10)]:
+        print(measure(*case))
