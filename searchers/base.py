@@ -17,6 +17,8 @@ class Searcher(ABC):
     """Proposes subsets in batches. All its randomness comes from `self.rng`."""
 
     Settings: ClassVar[type[SearcherSettings]] = SearcherSettings
+    idle_limit: ClassVar[int] = 1000
+    """After this many batches in a row with nothing new, the searcher has converged."""
 
     def __init__(self, space: Space, seed: int, **options: Any) -> None:
         self.space = space

@@ -7,9 +7,6 @@ import numpy as np
 from searchers.archive import Archive
 from searchers.base import Searcher
 
-# A searcher that has proposed nothing new for this many batches has converged.
-_IDLE_BATCHES = 1000
-
 
 def open_archive(searcher: Searcher, budget: int | None) -> Archive:
     return Archive(searcher.space.count(searcher.default_budget if budget is None else budget))
@@ -18,7 +15,7 @@ def open_archive(searcher: Searcher, budget: int | None) -> Archive:
 def unscored(searcher: Searcher, archive: Archive) -> Iterator[np.ndarray]:
     """Yield the searcher's new subsets. The caller adds their scores to the archive each time."""
     idle = 0
-    while not (searcher.done or archive.full) and idle < _IDLE_BATCHES:
+    while not (searcher.done or archive.full) and idle < searcher.idle_limit:
         masks = _checked(searcher, searcher.ask())
         fresh = archive.unseen(masks)
         idle = 0 if len(fresh) else idle + 1

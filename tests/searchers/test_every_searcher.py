@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from searchers import Space, search
 from searchers.registry import SEARCHERS
 
-pytestmark = pytest.mark.parametrize("kind", SEARCHERS.values(), ids=SEARCHERS)
+SEARCHING = {name: kind for name, kind in SEARCHERS.items() if name != "none"}
+pytestmark = pytest.mark.parametrize("kind", SEARCHING.values(), ids=SEARCHING)
 
 
 def proposals(searcher, budget, flat=False):

@@ -1,0 +1,12 @@
+"""No search."""
+
+import numpy as np
+
+from searchers.scripted import Script, ScriptedSearcher
+
+
+class AllFeatures(ScriptedSearcher):
+    """No search: scores the features in search.features, or all of them."""
+
+    def script(self) -> Script:
+        yield np.ones((1, self.space.n_features), bool)
