@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from orchestrator.jobs import Job, Plan, Run
+from orchestrator.jobs import Job, Plan, Run, estimate_s
 from orchestrator.journal import Journal
-from orchestrator.pool import Pool
+from orchestrator.pool import Pool, Task
 from orchestrator.scheduler import Scheduler, journal_key
 from orchestrator.settings import ExecutionSettings
+
+_TRIAL_LIMIT_S = 120
 
 
 @dataclass
@@ -28,10 +30,12 @@ def execute(
     settings: ExecutionSettings,
     on_run: Callable[[Run], None],
     on_progress: Callable[[int, int], None],
+    on_estimate: Callable[[float, int], None],
 ) -> Outcome:
     """Run `repeats` repeats. Further ones that the journal holds whole are kept too.
 
-    `pool` is called only if there is work. `on_progress` gets the jobs done and those to do.
+    `pool` is called only if there is work. `on_progress` gets the jobs done and those to do,
+    and `on_estimate` the seconds that those should take with the workers assumed.
     """
 
     def jobs_of(repeat: int) -> list[Job]:
@@ -54,6 +58,9 @@ def execute(
         if not lacking[row]:
             assemble(*row)
     if to_do:
+        pool().share(plans)
+        worker_s = _estimate(plans, to_do, pool(), settings.job_timeout_s or _TRIAL_LIMIT_S)
+        on_estimate(worker_s / pool().capacity, pool().capacity)
         scheduler = Scheduler(pool(), plans, journal, settings)
         on_progress(0, len(to_do))
         for done, (job, cause) in enumerate(scheduler.run(to_do), start=1):
@@ -68,6 +75,14 @@ def execute(
     outcome.runs.sort(key=lambda run: (order[run.variant], run.repeat))
     outcome.failures.sort()
     return outcome
+
+
+def _estimate(plans: Mapping[str, Plan], jobs: list[Job], pool: Pool, limit_s: float) -> float:
+    """Worker seconds. A trial that fails counts for nothing; its jobs will report the cause."""
+    counts = Counter(plans[job.variant].cost_class for job in jobs)
+    samples = {plans[job.variant].cost_class: job.variant for job in jobs}
+    trials = [Task(estimate_s, (name,), counts[c], limit_s) for c, name in samples.items()]
+    return sum(task.ticket * (task.value or 0) for task in pool.stream(trials))
 
 
 def assemble_run(plans: Mapping[str, Plan], journal: Journal, variant: str, repeat: int) -> Run:

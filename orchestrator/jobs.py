@@ -63,10 +63,17 @@ class Plan(Protocol):
     def cost_class(self) -> str:
         """Equal for plans whose jobs cost about the same."""
 
+    def estimate_s(self) -> float:
+        """About the most seconds of one job, from a short trial."""
+
     def work(self, repeat: int, role: str) -> Work: ...
 
     def assemble(self, variant: str, repeat: int, results: Mapping[str, Result]) -> Run:
         """Combine the results of one repeat, given by role."""
+
+
+def estimate_s(plans: Mapping[str, Plan], variant: str) -> float:
+    return plans[variant].estimate_s()
 
 
 def run_step(plans: Mapping[str, Plan], variant: str, step: Step) -> tuple[list[Any], float]:

@@ -66,6 +66,12 @@ class Pool:
     def size(self) -> int:
         return len(self._ready)
 
+    @property
+    def capacity(self) -> int:
+        """The workers that could be at work now."""
+        free = self.size + self._cluster.free_cpus()
+        return max(1, min(free, self._cluster.cpus or free))
+
     def share(self, value: Any) -> None:
         """Put what all later tasks read into the object store, once."""
         self._shared = self._cluster.put(value)
@@ -98,7 +104,7 @@ class Pool:
                 running += 1
             if not running:
                 return
-            self.demand = running
+            self.demand = max(running, self._cluster.cpus or 0)
             for task in self.collect():
                 running -= 1
                 yield task

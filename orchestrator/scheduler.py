@@ -54,7 +54,6 @@ class Scheduler:
         """Journal each job's result. Yield jobs as they end, with the cause if they failed."""
         waiting = deque(jobs)
         self._unfinished = len(waiting)
-        self._pool.share(self._plans)
         while self._unfinished:
             while waiting and self._active < 2 * max(self._pool.size, 1):
                 self._start(waiting.popleft())

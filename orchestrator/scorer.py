@@ -1,11 +1,11 @@
 """The fitness: a pure function of table, folds, settings and seed."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from classifiers.kernel import Folds, Kernel, count_confusions
-from classifiers.registry import CLASSIFIERS
+from classifiers.kernel import Kernel, count_confusions
 from orchestrator import metrics
-from orchestrator.settings import ClassifierSettings
 
 # Subsets go to a kernel in batches of at most this many (subset, row) pairs, which bounds memory.
 _BATCH_CELLS = 200_000
@@ -13,16 +13,12 @@ _BATCH_CELLS = 200_000
 _DECIMALS = 12
 
 
-def make_kernel(folds: Folds, classifier: ClassifierSettings, seed: int) -> Kernel:
-    kernel, _ = CLASSIFIERS[classifier.model]
-    return kernel(folds, getattr(classifier, classifier.model), seed)
-
-
+@dataclass(frozen=True)
 class Scorer:
     """Scores subsets by a metric of their pooled test predictions, at their best choice."""
 
-    def __init__(self, kernel: Kernel, metric: metrics.Metric) -> None:
-        self.kernel, self._metric = kernel, metric
+    kernel: Kernel
+    metric: metrics.Metric
 
     def __call__(self, masks: np.ndarray) -> np.ndarray:
         size = min(max(1, _BATCH_CELLS // len(self.kernel.folds.truth)), 128)
@@ -36,10 +32,12 @@ class Scorer:
         return self.kernel.choices[choice], count_confusions(self.kernel.folds.truth, probabilities)
 
     def _by_choice(self, masks: np.ndarray) -> np.ndarray:
-        if self._metric == "roc_auc":
-            scores = metrics.roc_auc(self.kernel.folds.truth, self.kernel.probabilities(masks))
-        else:
-            scores = metrics.FROM_COUNTS[self._metric](self.kernel.confusions(masks))
+        scores = self._metric_of(masks)
         if not np.isfinite(scores).all():
-            raise FloatingPointError(f"the {self._metric} of a subset is not a number")
+            raise FloatingPointError(f"the {self.metric} of a subset is not a number")
         return scores.round(_DECIMALS)
+
+    def _metric_of(self, masks: np.ndarray) -> np.ndarray:
+        if self.metric == "roc_auc":
+            return metrics.roc_auc(self.kernel.folds.truth, self.kernel.probabilities(masks))
+        return metrics.FROM_COUNTS[self.metric](self.kernel.confusions(masks))

@@ -1,25 +1,26 @@
 """The plan of a feature-selection variant: the searches behind its three scores."""
 
+import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from fnmatch import fnmatchcase
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from classifiers.kernel import Folds, Split, count_confusions
-from orchestrator import metrics
-from orchestrator.errors import InputError, suggest
+from orchestrator import metrics, roc
+from orchestrator.design import candidates, check_design
 from orchestrator.jobs import Result, Run, Step, Work
-from orchestrator.scorer import Scorer, make_kernel
+from orchestrator.plugins import make_kernel, make_searcher
+from orchestrator.scorer import Scorer
 from orchestrator.settings import ClassifierSettings, ProtocolSettings, SearchSettings
-from orchestrator.splits import derive_seed, groups_per_class, shuffled_labels, stratified_folds
+from orchestrator.splits import derive_seed, shuffled_labels, stratified_folds, subsample
 from orchestrator.table import FeatureTable
-from searchers import Space
+from orchestrator.tuning import Changes, tune
 from searchers.loop import open_archive, unscored
-from searchers.registry import SEARCHERS
 
 _CURVE_POINTS = 100
+_PILOT_S = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class SelectionPlan:
     seed: int
 
     def __post_init__(self) -> None:
-        check_design(self.table, self.search, self.protocol)
+        check_design(self.table, self.search, self.classifier, self.protocol)
 
     @cached_property
     def columns(self) -> np.ndarray:
@@ -54,24 +55,41 @@ class SelectionPlan:
 
     @cached_property
     def cost_class(self) -> str:
-        model = getattr(self.classifier, self.classifier.model)
+        model = self.classifier.model_dump(exclude={"scaling"})
         return f"{self.table.values.shape} {self.search} {model} {self.protocol}"
 
+    def estimate_s(self) -> float:
+        searcher = make_searcher(self.search, len(self.columns), self.seed)
+        masks, score = np.array(searcher.ask(), bool), _scorer(self, 0, "search")
+        masks = masks[np.argsort(masks.sum(axis=1))][len(masks) // 2 :]
+        seconds: list[float] = []
+        for count in 1, 1, len(masks):
+            if len(seconds) < 2 or seconds[-1] * count < _PILOT_S:
+                started = time.perf_counter()
+                score(masks[:count])
+                seconds.append((time.perf_counter() - started) / count)
+        return min(seconds) * open_archive(searcher, self.search.budget).capacity
+
     def work(self, repeat: int, role: str) -> Work:
-        width = len(self.columns)
-        space = Space(
-            width, self.search.min_features, min(self.search.max_features or width, width)
-        )
         seed = derive_seed(self.seed, repeat, role, "searcher")
-        searcher = SEARCHERS[self.search.method](space, seed, **self.search.options)
+        searcher = make_searcher(self.search, len(self.columns), seed)
         archive = open_archive(searcher, self.search.budget)
         for masks in unscored(searcher, archive):
             archive.add(masks, (yield Step(SelectionPlan.score, (repeat, role), masks)))
 
+        winner = np.flatnonzero(archive.best_mask).tolist()
         result: Result = {"score": archive.best_score}
+        tuned: Changes = {}
+        if self.classifier.tune:
+            tuned, result["score"] = yield from tune(
+                self.classifier.tune,
+                self.classifier.trials,
+                seed,
+                lambda trials: Step(SelectionPlan.score_settings, (repeat, role, winner), trials),
+            )
         if not role.startswith("chance"):
-            result["features"] = [self.table.names[c] for c in self.columns[archive.best_mask]]
-            [found] = yield Step(SelectionPlan.conclude, (repeat, role), [archive.best_mask])
+            result["features"] = [self.table.names[column] for column in self.columns[winner]]
+            [found] = yield Step(SelectionPlan.conclude, (repeat, role, winner), [tuned])
             result |= found
         if role == "search":
             steps = np.unique(np.linspace(0, len(archive.history) - 1, _CURVE_POINTS).round())
@@ -83,27 +101,30 @@ class SelectionPlan:
     def score(self, repeat: int, role: str, masks: np.ndarray) -> list[float]:
         return _scorer(self, repeat, role)(masks).tolist()
 
-    def conclude(self, repeat: int, role: str, winners: Sequence[np.ndarray]) -> list[Result]:
+    def score_settings(
+        self, repeat: int, role: str, winner: list[int], trials: Sequence[Changes]
+    ) -> list[float]:
+        mask = self._mask(winner)
+        return [float(self._rescorer(repeat, role, changes)(mask[None])[0]) for changes in trials]
+
+    def conclude(
+        self, repeat: int, role: str, winner: list[int], tunings: Sequence[Changes]
+    ) -> list[Result]:
         """What lies behind the winner's score; in an outer fold, its held-out predictions."""
-        [mask] = winners
-        choice, counts = _scorer(self, repeat, role).explain(mask)
+        [tuned] = tunings
+        choice, counts = self._rescorer(repeat, role, tuned).explain(self._mask(winner))
+        choice = tuned | choice
         if role == "search":
             return [{"choice": choice, "confusion": counts.tolist()}]
-        table, classifier = self.table, self.classifier
-        model = getattr(classifier, classifier.model)
-        chosen = {classifier.model: type(model)(**model.model_dump() | choice)}
-        values, split = table.values[:, self.columns[mask]], self.outer_split(repeat, role)
-        folds = Folds(values, table.labels, len(table.classes), [split], classifier.scaling)
+        table, split = self.table, self.outer_split(repeat, role)
+        values = table.values[:, self.columns[winner]]
+        folds = Folds(values, table.labels, len(table.classes), [split], self.classifier.scaling)
         seed = derive_seed(self.seed, repeat, role, "classifier")
-        kernel = make_kernel(folds, classifier.model_copy(update=chosen), seed)
-        probabilities = kernel.probabilities(np.ones((1, values.shape[1]), bool))[0, 0]
+        kernel = make_kernel(folds, self.classifier, choice, seed)
+        shares = kernel.probabilities(np.ones((1, len(winner)), bool))[0, 0]
+        counts = count_confusions(folds.truth, shares)
         return [
-            {
-                "choice": choice,
-                "confusion": count_confusions(folds.truth, probabilities).tolist(),
-                "truth": folds.truth.tolist(),
-                "probabilities": probabilities.astype(float).round(6).tolist(),
-            }
+            {"choice": choice, "confusion": counts.tolist(), "roc": roc.tally(folds.truth, shares)}
         ]
 
     def outer_split(self, repeat: int, role: str) -> Split:
@@ -118,10 +139,8 @@ class SelectionPlan:
         details |= {"chance_scores": chance, "subsets": [fold["features"] for fold in outer]}
         if outer:
             counts = np.sum([fold["confusion"] for fold in outer], axis=0)
-            truth = np.concatenate([fold["truth"] for fold in outer])
-            probabilities = np.concatenate([fold["probabilities"] for fold in outer])
             held_out = metrics.describe(counts)
-            held_out["roc_auc"] = float(metrics.roc_auc(truth, probabilities))
+            held_out["roc_auc"], details["roc"] = roc.pooled([fold["roc"] for fold in outer])
             details["confusion"] = counts.tolist()
         searched = metrics.describe(np.array(main["confusion"]))
         scores = {
@@ -136,8 +155,19 @@ class SelectionPlan:
         curves = {"best_fitness": [(step, best) for step, _, best in main["history"]]}
         return Run(variant, repeat, scores, main["features"], curves, details)
 
+    def _mask(self, members: list[int]) -> np.ndarray:
+        return np.isin(np.arange(len(self.columns)), members)
 
-@lru_cache(maxsize=4)
+    def _rescorer(self, repeat: int, role: str, changes: Changes) -> Scorer:
+        """The search's fitness with other settings of the classifier."""
+        scorer = _scorer(self, repeat, role)
+        if not changes:
+            return scorer
+        kernel = make_kernel(scorer.kernel.folds, self.classifier, changes, scorer.kernel.seed)
+        return replace(scorer, kernel=kernel)
+
+
+@lru_cache(maxsize=2)
 def _outer_folds(plan: SelectionPlan, repeat: int) -> list[Split]:
     seed = derive_seed(plan.seed, repeat, "outer folds")
     return stratified_folds(plan.table.labels, plan.table.groups, plan.protocol.outer_folds, seed)
@@ -146,56 +176,22 @@ def _outer_folds(plan: SelectionPlan, repeat: int) -> list[Split]:
 @lru_cache(maxsize=4)
 def _scorer(plan: SelectionPlan, repeat: int, role: str) -> Scorer:
     """The fitness of one search. It is given none of the rows that the search may not see."""
+
+    def seed(purpose: str) -> int:
+        return derive_seed(plan.seed, repeat, role, purpose)
+
     table, protocol = plan.table, plan.protocol
-    values, labels, groups = table.values, table.labels, table.groups
+    labels, rows = table.labels, np.arange(len(table.labels))
     if role.startswith("chance"):
-        labels = shuffled_labels(labels, groups, derive_seed(plan.seed, repeat, role, "labels"))
+        labels = shuffled_labels(labels, table.groups, seed("labels"))
     if role.startswith("outer"):
-        train, _ = plan.outer_split(repeat, role)
-        values, labels, groups = values[train], labels[train], groups[train]
-    if len(plan.columns) < len(table.names):
-        values = values[:, plan.columns]
-    units = groups if protocol.search_split == "group" else np.arange(len(labels))
-    seed = derive_seed(plan.seed, repeat, role, "folds")
-    splits = stratified_folds(labels, units, protocol.search_folds, seed)
+        rows, _ = plan.outer_split(repeat, role)
+    if protocol.subsample:
+        rows = rows[subsample(labels[rows], protocol.subsample, seed("subsample"))]
+    values, labels = table.values, labels[rows]
+    if values.shape != (len(rows), len(plan.columns)):
+        values = values[np.ix_(rows, plan.columns)]
+    units = table.groups[rows] if protocol.search_split == "group" else rows
+    splits = stratified_folds(labels, units, protocol.search_folds, seed("folds"))
     folds = Folds(values, labels, len(table.classes), splits, plan.classifier.scaling)
-    seed = derive_seed(plan.seed, repeat, role, "classifier")
-    return Scorer(make_kernel(folds, plan.classifier, seed), protocol.metric)
-
-
-def candidates(names: Sequence[str], patterns: Sequence[str]) -> np.ndarray:
-    """The columns that the patterns name, or all of them."""
-    chosen: set[int] = set() if patterns else set(range(len(names)))
-    for pattern in patterns:
-        matches = {column for column, name in enumerate(names) if name == pattern} or {
-            column
-            for column, name in enumerate(names)
-            if fnmatchcase(name.casefold(), pattern.casefold())
-        }
-        if not matches:
-            raise InputError(
-                f"search.features: no feature matches '{pattern}'. {suggest(pattern, names)}"
-            )
-        chosen |= matches
-    return np.array(sorted(chosen))
-
-
-def check_design(table: FeatureTable, search: SearchSettings, protocol: ProtocolSettings) -> None:
-    """Refuse settings that the table's names, labels and groups cannot support."""
-    width = len(candidates(table.names, search.features))
-    if search.min_features > width:
-        raise InputError(
-            f"search.min_features is {search.min_features}, but there are only {width} features"
-        )
-    if len(table.classes) < 2:
-        raise InputError(f"the data have one class only ('{table.classes[0]}'); two are needed")
-    subjects = groups_per_class(table.labels, table.groups, len(table.classes))
-    rows = np.bincount(table.labels, minlength=len(table.classes))
-    inner = "rows" if protocol.search_split == "row" else "subjects"
-    for key, unit in ("outer_folds", "subjects"), ("search_folds", inner):
-        counts = rows if unit == "rows" else subjects
-        if counts.min() < (folds := getattr(protocol, key)):
-            raise InputError(
-                f"class '{table.classes[counts.argmin()]}' has {counts.min()} {unit}, fewer than "
-                f"protocol.{key} = {folds}. Add {unit}, or lower it with --set protocol.{key}=N"
-            )
+    return Scorer(make_kernel(folds, plan.classifier, {}, seed("classifier")), protocol.metric)

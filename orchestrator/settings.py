@@ -1,5 +1,7 @@
 """The settings of a search, its classifier, its validation and its execution."""
 
+import re
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator, model_validator
@@ -14,6 +16,20 @@ from searchers.registry import SEARCHERS
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
+    def in_use(self) -> dict[str, Any]:
+        """The settings that have an effect."""
+        return self.model_dump(exclude_none=True)
+
+    def _with_chosen(self, chosen: str, registry: Iterable[str], otherwise: str) -> dict[str, Any]:
+        unused = {*registry, otherwise} - {chosen if chosen in registry else otherwise}
+        return self.model_dump(exclude=unused, exclude_none=True)
+
+
+def _known(name: str, registry: Iterable[str], kind: str) -> str:
+    if name not in registry and not re.fullmatch(r"\w+([.:]\w+)+", name):
+        raise ValueError(f"there is no {kind} '{name}'. {suggest(name, registry)}")
+    return name
+
 
 def _with_tables(base: type[Section], tables: dict[str, Any]) -> Any:
     """`base` with a sub-table for each registry entry, so a new entry needs no line here."""
@@ -27,13 +43,12 @@ class _SearchSettings(Section):
     min_features: int = Field(1, ge=1)
     max_features: int | None = Field(None, ge=1)
     features: list[str] = Field([], description="candidates, by name or pattern; default all")
+    options: dict[str, Any] = Field({}, description="of a searcher named by import path")
 
     @field_validator("method")
     @classmethod
     def _is_known(cls, method: str) -> str:
-        if method not in SEARCHERS:
-            raise ValueError(f"there is no searcher '{method}'. {suggest(method, SEARCHERS)}")
-        return method
+        return _known(method, SEARCHERS, "searcher")
 
     @model_validator(mode="after")
     def _sizes_are_ordered(self) -> Self:
@@ -43,21 +58,44 @@ class _SearchSettings(Section):
             )
         return self
 
-    @property
-    def options(self) -> dict[str, Any]:
-        return getattr(self, self.method).model_dump()
+    def in_use(self) -> dict[str, Any]:
+        return self._with_chosen(self.method, SEARCHERS, "options")
+
+
+class Span(Section):
+    """The values that tuning may try. Two whole bounds give whole numbers."""
+
+    low: int | float | None = None
+    high: int | float | None = None
+    log: bool = False
+    choices: list[Any] = Field([])
+
+    @model_validator(mode="after")
+    def _is_a_range_or_a_list(self) -> Self:
+        if self.choices:
+            return self
+        if self.low is None or self.high is None or self.low > self.high:
+            raise ValueError("expected { low, high } with low <= high, or { choices = [...] }")
+        if self.log and self.low <= 0:
+            raise ValueError("with log = true, low must be above 0")
+        return self
 
 
 class _ClassifierSettings(Section):
     model: str = "knn"
     scaling: ScalingMethod = "zscore"
+    parameters: dict[str, Any] = Field({}, description="of a classifier named by import path")
+    tune: dict[str, Span] = Field({}, description="settings to tune on the winning subset")
+    trials: int = Field(20, ge=1, description="of that tuning")
 
     @field_validator("model")
     @classmethod
     def _is_known(cls, model: str) -> str:
-        if model not in CLASSIFIERS:
-            raise ValueError(f"there is no classifier '{model}'. {suggest(model, CLASSIFIERS)}")
-        return model
+        return _known(model, CLASSIFIERS, "classifier")
+
+    def in_use(self) -> dict[str, Any]:
+        settings = self._with_chosen(self.model, CLASSIFIERS, "parameters")
+        return {key: v for key, v in settings.items() if self.tune or key not in ("tune", "trials")}
 
 
 if TYPE_CHECKING:
@@ -76,6 +114,7 @@ class ProtocolSettings(Section):
     search_split: Literal["group", "row"] = "group"
     outer_folds: int = Field(5, ge=0, description="always by group; 0 skips the held-out score")
     shuffles: int = Field(1, ge=0, le=10_000, description="per repeat; 0 skips the chance score")
+    subsample: int | None = Field(None, ge=20, description="rows that the fitness uses")
 
     @field_validator("outer_folds")
     @classmethod

@@ -38,6 +38,15 @@ def stratified_folds(labels: np.ndarray, groups: np.ndarray, folds: int, seed: i
     return [(np.flatnonzero(fold_of != f), np.flatnonzero(fold_of == f)) for f in range(folds)]
 
 
+def subsample(labels: np.ndarray, size: int, seed: int) -> np.ndarray:
+    """About `size` rows, with the classes in proportion but none cut below ten rows."""
+    rng, picked = np.random.default_rng(seed), []
+    for label in np.unique(labels):
+        rows = rng.permutation(np.flatnonzero(labels == label))
+        picked.append(rows[: max(round(size * len(rows) / len(labels)), 10)])
+    return np.sort(np.concatenate(picked))
+
+
 def shuffled_labels(labels: np.ndarray, groups: np.ndarray, seed: int) -> np.ndarray:
     """Groups with one label swap labels with each other. Other groups shuffle their own rows."""
     rng = np.random.default_rng(seed)

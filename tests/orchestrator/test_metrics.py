@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from sklearn import metrics as oracle
 
 from classifiers.kernel import count_confusions
-from orchestrator import metrics
+from orchestrator import metrics, roc
 
 
 @given(seed=st.integers(0, 999), classes=st.integers(2, 5))
@@ -28,6 +28,8 @@ def test_metrics_equal_scikit_learns(seed, classes):
     assert {name: found[name] for name in expected} == pytest.approx(expected)
     area = oracle.roc_auc_score(truth, shares[:, 1] if classes == 2 else shares, multi_class="ovr")
     assert metrics.roc_auc(truth, shares) == pytest.approx(area)
+    halves = [roc.tally(truth[part], shares[part]) for part in (slice(40), slice(40, None))]
+    assert roc.pooled(halves)[0] == pytest.approx(area)
 
 
 def test_the_second_class_is_the_positive_one():

@@ -30,14 +30,15 @@ def test_subjects_never_cross_an_outer_fold_even_when_the_search_splits_by_row()
         assert not set(table.groups[train]) & set(table.groups[test])
 
 
-def test_the_search_of_an_outer_fold_is_blind_to_its_held_out_rows():
-    plan = plan_for(subjects_table(shift=1))
+@pytest.mark.parametrize("classifier", [{}, {"tune": {"k": {"low": 1, "high": 15}}, "trials": 6}])
+def test_search_and_tuning_in_an_outer_fold_are_blind_to_its_held_out_rows(classifier):
+    plan = plan_for(subjects_table(shift=1), classifier=classifier)
     values = plan.table.values.copy()
     values[plan.outer_split(0, "outer-2")[1]] *= -50
-    spoiled = plan_for(replace(plan.table, values=values))
+    spoiled = plan_for(replace(plan.table, values=values), classifier=classifier)
     first, second = (run_whole({"v": p}, Job("v", 0, "outer-2"))[0] for p in (plan, spoiled))
-    assert (first["score"], first["features"]) == (second["score"], second["features"])
-    assert first["probabilities"] != second["probabilities"]
+    assert all(first[key] == second[key] for key in ("score", "features", "choice"))
+    assert first["roc"] != second["roc"]
 
 
 def test_pure_noise_looks_good_to_the_search_but_is_a_coin_toss_held_out():

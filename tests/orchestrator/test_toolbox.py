@@ -1,0 +1,108 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from classifiers.registry import CLASSIFIERS
+from orchestrator import InputError
+from searchers import Searcher, SearcherSettings
+from searchers.registry import SEARCHERS
+from tests.tables import plan_for, run_of, subjects_table
+
+SEARCH_ONLY = {"outer_folds": 0, "shuffles": 0}
+
+
+@pytest.mark.parametrize("model", [*CLASSIFIERS, "sklearn.linear_model.RidgeClassifier"])
+@pytest.mark.parametrize("method", SEARCHERS)
+def test_every_searcher_runs_with_every_classifier(method, model):
+    table = subjects_table(45, features=5, shift=5, classes=3)
+    protocol = {"outer_folds": 3, "search_folds": 2, "shuffles": 0}
+    run = run_of(plan_for(table, {"method": method, "budget": 12}, {"model": model}, protocol))
+    assert run.scores["held_out_score"] > 0.6
+    assert {"f0", "f1"} & set(run.features)
+
+
+def planted(seed, together):
+    """f0, f1 and f2 carry the label. With `together`, f0 and f1 say nothing alone."""
+    table = subjects_table(300, 1, 30, seed=seed)
+    x = table.values
+    signal = np.sign(x[:, 0] * x[:, 1]) + x[:, 2] if together else x[:, :3].sum(axis=1)
+    return replace(table, labels=(signal > 0).astype(int))
+
+
+@pytest.mark.parametrize("together", [False, True])
+@pytest.mark.parametrize("method", ["ga", "abc"])
+def test_planted_features_are_recovered_and_random_search_is_beaten(method, together):
+    recovered = gain = 0
+    for seed in range(6):
+        table = planted(seed, together)
+        ours = run_of(
+            plan_for(table, {"method": method, "max_features": 10}, None, SEARCH_ONLY), seed
+        )
+        search = {"method": "random", "max_features": 10, "budget": ours.scores["evaluations"]}
+        blind = run_of(plan_for(table, search, None, SEARCH_ONLY), seed)
+        recovered += {"f0", "f1", "f2"} <= set(ours.features)
+        gain += (ours.scores["search_score"] - blind.scores["search_score"]) / 6
+    assert recovered >= 5 and gain > 0.02
+
+
+def test_none_scores_the_listed_features():
+    run = run_of(plan_for(subjects_table(), {"method": "none", "features": ["F3", "f1?"]}))
+    assert (run.features, run.scores["evaluations"]) == (["f3", "f10", "f11"], 1)
+
+
+@pytest.mark.parametrize("metric", ["balanced_accuracy", "f1", "mcc", "roc_auc"])
+def test_the_metric_is_both_fitness_and_held_out_score(metric):
+    scores = run_of(plan_for(subjects_table(shift=2), protocol={"metric": metric})).scores
+    assert scores["held_out_score"] == scores[metric] > 0.5
+    assert scores["search_score"] > scores["chance_score"]
+
+
+def test_tuning_mends_a_poor_setting():
+    table, search = subjects_table(shift=3), {"method": "none"}
+    poor = {"model": "sklearn.svm.SVC", "parameters": {"gamma": 500.0}}
+    tuned = poor | {"tune": {"gamma": {"low": 1e-3, "high": 500.0, "log": True}}, "trials": 8}
+    before, after = (run_of(plan_for(table, search, classifier)) for classifier in (poor, tuned))
+    assert after.scores["held_out_score"] > 0.85 > 0.7 > before.scores["held_out_score"]
+    assert after.details["choice"]["gamma"] < 1
+
+
+def test_a_subsample_serves_the_fitness_but_every_row_is_held_out():
+    scores = run_of(plan_for(subjects_table(200), protocol={"subsample": 60})).scores
+    cells = ("tp", "fn", "fp", "tn")
+    assert sum(scores[f"search_{cell}"] for cell in cells) == 60
+    assert sum(scores[cell] for cell in cells) == 400
+
+
+class Prefixes(Searcher):
+    class Settings(SearcherSettings):
+        longest: int = 1
+
+    def ask(self):
+        return np.tri(self.settings.longest, self.space.n_features, dtype=bool)
+
+    def tell(self, scores):
+        self.done = True
+
+
+def test_a_searcher_plugs_in_by_import_path():
+    search = {"method": f"{__name__}.Prefixes", "options": {"longest": 4}}
+    assert run_of(plan_for(subjects_table(), search)).scores["evaluations"] == 4
+
+
+@pytest.mark.parametrize(
+    ("search", "classifier", "message"),
+    [
+        ({"method": f"{__name__}.Prefixes", "options": {"longst": 4}}, {}, "mean 'longest'?"),
+        ({"method": "no_such.Module"}, {}, "cannot import"),
+        ({}, {"model": "os.system", "parameters": {"command": "false"}}, "not a subclass"),
+        ({}, {"model": "sklearn.svm.SVC", "parameters": {"C": -1}}, "'C' parameter"),
+        ({}, {"tune": {"kk": {"low": 1, "high": 3}}}, "Did you mean 'k'?"),
+        ({}, {"model": "llgmn"}, "search.max_features"),
+        ({"features": ["nope"]}, {}, "no feature matches 'nope'"),
+    ],
+)
+def test_a_bad_design_is_refused_before_any_work(search, classifier, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        plan_for(subjects_table(features=101), search, classifier)
