@@ -18,7 +18,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
-from experiments.material import Material
+from experiments.material import open_material
 from experiments.spec import load_spec
 from orchestrator.table import FeatureTable
 
@@ -74,7 +74,7 @@ def main(source: str = "afpdb") -> None:
     with tempfile.TemporaryDirectory() as folder:
         run_command(folder, *options, "--repeats", "1", "--out", "warm-up")
         study_s, peak_mb = run_command(folder, *options)
-    plans = Material(load_spec("paf_ga", {"data.source": source})).plans(pool=_no_pool)
+    plans = open_material(load_spec("paf_ga", {"data.source": source})).plans(pool=_no_pool)
     peer_s = pygad_search_s(plans["hrv_zscore"].table, seed=0)
     print("| 1,260 searches by hivesift | One search by PyGAD | Ratio | Peak memory |")
     print("|---|---|---|---|")

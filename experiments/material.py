@@ -1,79 +1,117 @@
 """The data of a study, from first look to the plans of its variants."""
 
 import logging
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from experiments.datasets.catalogue import open_cohort
-from experiments.spec import Spec, Variant
+from experiments.datasets.catalogue import is_named, open_cohort
+from experiments.datasets.settings import DataSettings
+from experiments.spec import Spec
 from experiments.tables.hrv import hrv_table
 from experiments.tables.store import Extraction
+from experiments.tables.user_table import user_table
 from features import HRV_NAMES
+from orchestrator.design import check_design
+from orchestrator.errors import InputError
 from orchestrator.pool import Pool
-from orchestrator.selection import SelectionPlan, check_design
+from orchestrator.selection import SelectionPlan
 from orchestrator.table import FeatureTable
 
 log = logging.getLogger("hivesift")
 
+_SLOW_KNN_ROWS = 10_000
 
-class Material:
+
+class Material(ABC):
     """Opening it finds all that can be found wrong without Ray."""
 
-    def __init__(self, spec: Spec) -> None:
-        self._spec, self._cohort = spec, open_cohort(spec.data)
-        self._extractions: dict[str, Extraction] = {}
-        self.digest = self._cohort.digest
-        records = self._cohort.records
-        outline = FeatureTable.of(
-            np.zeros((len(records), len(HRV_NAMES))),
-            HRV_NAMES,
-            [record.label for record in records],
-            self._cohort.classes,
-            [record.subject for record in records],
-        )
+    def __init__(
+        self, spec: Spec, name: str, digest: str, outline: FeatureTable, citation: str = ""
+    ) -> None:
+        self.spec, self.digest = spec, digest
+        self._about = {"name": name, "hash": digest, "citation": citation}
+        self.skipped: dict[str, str] = {}
+        self.extractions: dict[str, Extraction] = {}
         for variant in spec.resolved.values():
-            check_design(outline, variant.search, variant.protocol)
+            check_design(outline, variant.search, variant.classifier, variant.protocol)
+
+    @abstractmethod
+    def extract(self, data: DataSettings, pool: Callable[[], Pool]) -> Extraction: ...
 
     def plans(self, pool: Callable[[], Pool]) -> dict[str, SelectionPlan]:
-        plans = {
-            name: SelectionPlan(
-                self._extraction(variant, pool).table,
+        plans, slow = {}, False
+        by_settings: dict[str, Extraction] = {}
+        for name, variant in self.spec.resolved.items():
+            if (key := variant.data.model_dump_json()) not in by_settings:
+                by_settings[key] = self.extract(variant.data, pool)
+            self.extractions[name] = extraction = by_settings[key]
+            self.skipped |= extraction.skipped
+            plans[name] = SelectionPlan(
+                extraction.table,
                 variant.search,
                 variant.classifier,
                 variant.protocol,
-                self._spec.seed,
+                self.spec.seed,
             )
-            for name, variant in self._spec.resolved.items()
-        }
-        for name, reason in self._skipped().items():
+            quadratic = variant.classifier.model == "knn" and not variant.protocol.subsample
+            slow |= quadratic and len(extraction.table.labels) > _SLOW_KNN_ROWS
+        for name, reason in sorted(self.skipped.items()):
             log.warning("Skipped %s: %s", name, reason)
+        if slow:
+            log.warning(
+                "kNN's cost grows with the square of the rows. To score subsets on a seeded "
+                "subsample, add --set protocol.subsample=5000."
+            )
         return plans
 
     def describe(self) -> dict[str, Any]:
         """The `data` of `summary.json`, once the plans are made."""
-        table = next(iter(self._extractions.values())).table
-        return {
-            "name": self._cohort.name,
+        table = next(iter(self.extractions.values())).table
+        return self._about | {
             "rows": len(table.labels),
             "groups": table.n_groups,
             "classes": list(table.classes),
-            "simulated": self._cohort.simulated,
-            "skipped": list(self._skipped()),
-            "skipped_because": self._skipped(),
-            "hash": self.digest,
-            "citation": self._cohort.citation,
+            "simulated": self.spec.data.source == "simulated",
+            "skipped": sorted(self.skipped),
+            "skipped_because": dict(sorted(self.skipped.items())),
         }
 
-    def _extraction(self, variant: Variant, pool: Callable[[], Pool]) -> Extraction:
-        key = variant.data.model_dump_json()
-        if key not in self._extractions:
-            self._extractions[key] = hrv_table(self._cohort, variant.data, pool)
-        return self._extractions[key]
 
-    def _skipped(self) -> dict[str, str]:
-        skipped = dict(self._cohort.skipped)
-        for extraction in self._extractions.values():
-            skipped |= extraction.skipped
-        return dict(sorted(skipped.items()))
+class _UserTable(Material):
+    def __init__(self, spec: Spec) -> None:
+        if is_named(spec.data.source):
+            raise InputError(
+                f"'{spec.data.source}' holds ECG records, not a table. "
+                "Give --data a file, or set data.features"
+            )
+        self._extraction = user_table(spec.data)
+        table = self._extraction.table
+        super().__init__(spec, Path(spec.data.source).name, table.digest, table)
+
+    def extract(self, data: DataSettings, pool: Callable[[], Pool]) -> Extraction:
+        return self._extraction
+
+
+class _Records(Material):
+    def __init__(self, spec: Spec) -> None:
+        self.cohort = cohort = open_cohort(spec.data)
+        outline = FeatureTable.of(
+            np.zeros((len(cohort.records), len(HRV_NAMES))),
+            HRV_NAMES,
+            [record.label for record in cohort.records],
+            cohort.classes,
+            [record.subject for record in cohort.records],
+        )
+        super().__init__(spec, cohort.name, cohort.digest, outline, cohort.citation)
+        self.skipped |= cohort.skipped
+
+    def extract(self, data: DataSettings, pool: Callable[[], Pool]) -> Extraction:
+        return hrv_table(self.cohort, data, pool)
+
+
+def open_material(spec: Spec) -> Material:
+    return _UserTable(spec) if spec.data.features == "table" else _Records(spec)

@@ -17,6 +17,15 @@ def command(
     data: Annotated[
         str | None, Option(metavar="PATH|NAME", help="A path, a database's name or 'simulated'.")
     ] = None,
+    label: Annotated[
+        str | None, Option(metavar="COLUMN", help="Of a table: the column of classes.")
+    ] = None,
+    group: Annotated[
+        str | None, Option(metavar="COLUMN", help="Of a table: the column of subjects.")
+    ] = None,
+    ignore: Annotated[
+        str | None, Option(metavar="COLUMN,...", help="Of a table: columns to leave out.")
+    ] = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Output folder. Default: results/NAME-HASH.")
     ] = None,
@@ -47,6 +56,7 @@ def command(
     Examples:
       hivesift run paf_ga
       hivesift run paf_ga --data simulated --repeats 3 --set search.method=random
+      hivesift run table --data visits.xlsx --label diagnosis --group patient
     """
     import logging
 
@@ -57,7 +67,8 @@ def command(
     from experiments.study import conduct
 
     changes: dict[str, Any] = dict(map(parse_setting, settings or []))
-    flags = {"data.source": data, "repeats": repeats, "seed": seed}
+    flags: dict[str, Any] = {"data.source": data, "repeats": repeats, "seed": seed}
+    flags |= {"data.label": label, "data.group": group, "data.ignore": names(ignore) or None}
     changes |= {key: value for key, value in flags.items() if value is not None}
 
     def attempt() -> Any:

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args
+from typing import Any, Literal, TypeVar
 
 import tomli_w
 from pydantic import BaseModel, Field, ValidationError
@@ -15,7 +15,7 @@ from experiments.datasets.catalogue import is_named
 from experiments.datasets.settings import DataSettings
 from experiments.overrides import flattened, merged, nested, without
 from experiments.readers.text import read_text
-from orchestrator.errors import InputError, suggest
+from orchestrator.errors import InputError, explain, suggest
 from orchestrator.settings import (
     ClassifierSettings,
     ExecutionSettings,
@@ -38,17 +38,8 @@ class Variant(Section):
     protocol: ProtocolSettings = ProtocolSettings()
 
     def in_use(self) -> dict[str, Any]:
-        """The settings less those of searchers and classifiers that were not chosen."""
-        settings = self.model_dump(include=set(Variant.model_fields), exclude_none=True)
-        for section, chosen in (
-            ("search", self.search.method),
-            ("classifier", self.classifier.model),
-        ):
-            model = getattr(self, section)
-            for name, value in model:
-                if isinstance(value, BaseModel) and name != chosen:
-                    del settings[section][name]
-        return settings
+        sections = ("data", "search", "classifier", "protocol")
+        return {name: getattr(self, name).in_use() for name in sections}
 
     def parameters(self) -> dict[str, Any]:
         """By dotted key. Where the data lie is left out, since they may move."""
@@ -164,23 +155,4 @@ def _validated(model: type[Model], settings: Mapping[str, Any], prefix: str) -> 
     try:
         return model.model_validate(settings)
     except ValidationError as error:
-        raise InputError(_explain(model, error.errors()[0], prefix)) from None
-
-
-def _explain(model: Any, error: Mapping[str, Any], prefix: str) -> str:
-    path = [part for part in error["loc"] if isinstance(part, str)]
-    key = prefix + ".".join(path)
-    if error["type"] == "extra_forbidden":
-        for part in path[:-1]:
-            if field := model.model_fields.get(part):
-                kinds = (field.annotation, *get_args(field.annotation))
-                model = next((k for k in kinds if hasattr(k, "model_fields")), model)
-        return f"unknown key '{key}'. {suggest(path[-1], model.model_fields)}"
-    if error["type"] == "value_error":
-        return f"{key.rstrip('.')}: {error['ctx']['error']}"
-    if error["type"] == "model_type":
-        return f"{key} should be a table of settings, got {error['input']!r}"
-    if error["type"] == "missing":
-        return f"{key} is missing"
-    expected = error["msg"].removeprefix("Input ")
-    return f"{key}: {expected[0].lower()}{expected[1:]}, got {error['input']!r}"
+        raise InputError(explain(model, error, prefix)) from None

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from experiments.folder import RESULT_FILES, claim, write_results
-from experiments.material import Material
-from experiments.progress import Progress
+from experiments.material import Material, open_material
+from experiments.progress import Progress, duration
 from experiments.spec import Spec
 from experiments.statistics.selection import frequencies
 from experiments.summary import summarise
@@ -23,6 +23,8 @@ from orchestrator.pool import Pool
 from orchestrator.version import __version__
 
 log = logging.getLogger("hivesift")
+
+_LONG_S = 60
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def conduct(
 ) -> Study:
     if workers is not None and workers < 1:
         raise InputError(f"--workers must be 1 or more, got {workers}")
-    material = Material(spec)
+    material = open_material(spec)
     digest = spec.digest(material.digest)
     folder = out or Path("results", f"{spec.name}-{digest[:8]}")
     uri = tracking.tracking_uri(tracking_uri)
@@ -97,7 +99,7 @@ def _work(
         journal = stack.enter_context(contextlib.closing(Journal(folder)))
         with Progress(spec.name + " (simulated data)" * data["simulated"]) as progress:
             outcome = execute(
-                plans, spec.repeats, journal, pool, spec.execution, tracker.log, progress
+                plans, spec.repeats, journal, pool, spec.execution, tracker.log, progress, _announce
             )
         if not outcome.failures:
             journal.forget_steps()
@@ -118,6 +120,16 @@ def _work(
     status = "FAILED" if outcome.failures else "FINISHED"
     tracker.end(status, figures | {"runs": len(outcome.runs)}, [folder / n for n in RESULT_FILES])
     return outcome.runs, shares, summary
+
+
+def _announce(seconds: float, workers: int) -> None:
+    if seconds > _LONG_S:
+        log.info(
+            "Estimated time: up to %s with --workers %d, less where searches stop early. "
+            "You can interrupt it; the same command carries on.",
+            duration(seconds),
+            workers,
+        )
 
 
 def _begin_tracking(

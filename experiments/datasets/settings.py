@@ -1,17 +1,43 @@
 """The `[data]` section of a spec."""
 
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from orchestrator.settings import Section
+
+_TABLE = ("label", "group", "ignore", "positive", "missing")
+_FILE = ("encoding", "separator", "decimal", "sheet")
 
 
 class DataSettings(Section):
     # These decide what is read. Their effect is in the data's hash, and no variant may change them.
-    READING_KEYS: ClassVar = frozenset({"data.source"})
+    READING_KEYS: ClassVar = frozenset(f"data.{key}" for key in ("source", *_TABLE, *_FILE))
 
     source: str = Field("", description="a database's name, a path or 'simulated'")
-    features: Literal["hrv"] = "hrv"
-    normalise_rate: bool = Field(False, description="scale to 75 beats a minute first")
-    remove_ectopic: bool = True
+    features: Literal["table", "hrv"] = "table"
+
+    label: str | None = Field(None, description="the column of classes")
+    group: str | None = Field(None, description="the column of subjects")
+    ignore: list[str] = Field([], description="columns that are no features")
+    positive: str | None = Field(None, description="of two classes, the one to detect")
+    missing: list[str] = Field([], description="further spellings of a missing value")
+    encoding: str | None = None
+    separator: str | None = Field(None, pattern=r'^[^"\r\n]$')
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+
+    normalise_rate: bool = Field(False, description="hrv: scale to 75 beats a minute first")
+    remove_ectopic: bool = Field(True, description="hrv: remove ectopic beats")
+
+    @field_validator("label", "group", "positive", "sheet", "ignore", "missing", mode="before")
+    @classmethod
+    def _numbers_are_names_too(cls, value: Any) -> Any:
+        if isinstance(value, list):
+            return [str(item) for item in value]
+        return str(value) if isinstance(value, int | float) else value
+
+    def in_use(self) -> dict[str, Any]:
+        """The settings that bear on this kind of features."""
+        own = {"table": _TABLE + _FILE, "hrv": ("normalise_rate", "remove_ectopic")}[self.features]
+        return self.model_dump(include={"source", "features", *own}, exclude_none=True)

@@ -21,6 +21,12 @@ _LONGEST_TEXT_MB = 200
 _TURKISH_BYTES = b"\xd0\xdd\xde\xf0\xfd\xfe"
 
 
+def fold(name: str) -> str:
+    """A name without its letter case and spacing. All four Turkish i's count as one letter."""
+    plain = unicodedata.normalize("NFC", name).replace("İ", "i").replace("ı", "i")
+    return " ".join(plain.casefold().split())
+
+
 def read_bytes(path: Path, limit_mb: int) -> bytes:
     try:
         if (size_mb := path.stat().st_size / 1e6) > limit_mb:
