@@ -20,6 +20,7 @@ install: $(VENV)/.has-$(TEST_EXTRAS)
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.knn
 	$(BIN)/python -m benchmarks.mlp
+	$(BIN)/python -m benchmarks.beats
 	$(BIN)/python -m benchmarks.study
 
 $(BIN)/python:
