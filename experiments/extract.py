@@ -12,17 +12,41 @@ from experiments.launch import application, guarded
 
 app = application(help="Print measurements of records as CSV.", no_args_is_help=True)
 Inputs = Annotated[list[Path], Argument(metavar="INPUT...", show_default=False)]
+LeadName = Annotated[
+    str | None,
+    Option(
+        "--lead", "--leads", metavar="NAME", help="The ECG signal. Default: lead II or the first."
+    ),
+]
 
 
-@app.callback()
-def _group() -> None:
-    """Print measurements of records as CSV."""
+@app.command()
+@guarded
+def beats(inputs: Inputs, lead: LeadName = None) -> None:
+    """The R peaks of WFDB records, detected in the signal.
+
+    \b
+    Example:
+      hivesift extract beats qtdb/sel100 --lead V5 > beats.csv
+    """
+    from experiments.readers.signals import best_lead
+
+    def measure(path: Path) -> Iterable[Iterable[Any]]:
+        signal = best_lead(path, lead)
+        if not (found := signal.detect().tolist()):
+            logging.getLogger("hivesift").warning(
+                "%s: no beat in the signal '%s'.", path, signal.name
+            )
+        return ((sample, round(sample / signal.rate_hz, 6)) for sample in found)
+
+    print_each(inputs, ["sample", "time_s"], measure)
 
 
 @app.command()
 @guarded
 def hrv(
     inputs: Inputs,
+    lead: LeadName = None,
     unit: Annotated[
         Literal["ms", "s"] | None, Option(help="Of RR files. Default: told from the values.")
     ] = None,
@@ -43,7 +67,7 @@ def hrv(
     from features import HRV_NAMES, hrv_features
 
     def measure(path: Path) -> list[Iterable[Any]]:
-        rr_ms = read_intervals(path, unit)
+        rr_ms = read_intervals(path, unit, lead)
         found = hrv_features(rr_ms, normalise_rate=normalise_rate, remove_ectopic=not keep_ectopic)
         return [found.values()]
 

@@ -11,6 +11,7 @@ import numpy as np
 from experiments.datasets.catalogue import is_named, open_cohort
 from experiments.datasets.settings import DataSettings
 from experiments.spec import Spec
+from experiments.tables import beats
 from experiments.tables.hrv import hrv_table
 from experiments.tables.store import Extraction
 from experiments.tables.user_table import user_table
@@ -24,6 +25,7 @@ from orchestrator.table import FeatureTable
 log = logging.getLogger("hivesift")
 
 _SLOW_KNN_ROWS = 10_000
+_FEATURES = {"hrv": (HRV_NAMES, hrv_table), "beats": (beats.NAMES, beats.beat_table)}
 
 
 class Material(ABC):
@@ -46,7 +48,7 @@ class Material(ABC):
         plans, slow = {}, False
         by_settings: dict[str, Extraction] = {}
         for name, variant in self.spec.resolved.items():
-            if (key := variant.data.model_dump_json()) not in by_settings:
+            if (key := variant.data.extraction_key()) not in by_settings:
                 by_settings[key] = self.extract(variant.data, pool)
             self.extractions[name] = extraction = by_settings[key]
             self.skipped |= extraction.skipped
@@ -99,18 +101,19 @@ class _UserTable(Material):
 class _Records(Material):
     def __init__(self, spec: Spec) -> None:
         self.cohort = cohort = open_cohort(spec.data)
-        outline = FeatureTable.of(
-            np.zeros((len(cohort.records), len(HRV_NAMES))),
-            HRV_NAMES,
-            [record.label for record in cohort.records],
-            cohort.classes,
-            [record.subject for record in cohort.records],
-        )
+        names, self._extract = _FEATURES[spec.data.features]
+        rows = [(record.label, record.subject) for record in cohort.records]
+        if spec.data.features == "beats":
+            rows += [(cohort.classes[0], r.subject) for r in cohort.records if r.by_rhythm]
+            rows *= min(spec.data.beats, 10)
+        labels, subjects = [row[0] for row in rows], [row[1] for row in rows]
+        values = np.zeros((len(rows), len(names)))
+        outline = FeatureTable.of(values, names, labels, cohort.classes, subjects)
         super().__init__(spec, cohort.name, cohort.digest, outline, cohort.citation)
         self.skipped |= cohort.skipped
 
     def extract(self, data: DataSettings, pool: Callable[[], Pool]) -> Extraction:
-        return hrv_table(self.cohort, data, pool)
+        return self._extract(self.cohort, data, pool)
 
 
 def open_material(spec: Spec) -> Material:

@@ -138,6 +138,7 @@ def _begin_tracking(
     tags = {
         "study": f"{spec.name}-{spec.digest(data['hash'])[:8]}"
         + " (simulated)" * data["simulated"],
+        "hivesift.study": spec.digest(data["hash"]),
         "data": data["name"],
         "data_hash": data["hash"],
         "simulated": str(data["simulated"]).lower(),

@@ -8,7 +8,8 @@ import numpy as np
 
 from experiments.folder import FORMAT
 from experiments.spec import Spec
-from experiments.statistics.anova import Untestable, anova, tukey_pairs
+from experiments.statistics.anova import Untestable
+from experiments.statistics.comparison import compare_groups, tested_share
 from experiments.statistics.selection import p_value, stability
 from orchestrator.execution import Outcome
 from orchestrator.jobs import Run
@@ -70,10 +71,15 @@ def _comparison(spec: Spec, runs: Mapping[str, Sequence[Run]]) -> dict[str, Any]
     metric: str = spec.statistics.metric
     if not all(measured(rows, metric) for rows in compared.values()):
         metric = "search_score"
-    groups = {name: np.array(v) for name, rows in compared.items() if (v := measured(rows, metric))}
+    groups = {
+        name: {run.repeat: value for run in rows if (value := run.scores.get(metric)) is not None}
+        for name, rows in compared.items()
+        if measured(rows, metric)
+    }
+    shares = [tested_share(spec.resolved[name].parameters(), metric) or 0 for name in groups]
     try:
-        table = anova(groups)
+        comparison = compare_groups(groups, metric, max(shares, default=0) or None)
     except Untestable as reason:
-        empty = dict.fromkeys(_ANOVA_KEYS)
-        return {"anova": {"metric": metric, **empty, "note": str(reason)}, "pairs": []}
-    return {"anova": {"metric": metric, **table}, "pairs": tukey_pairs(groups, table)}
+        empty = {"metric": metric, **dict.fromkeys(_ANOVA_KEYS), "note": str(reason)}
+        return {"anova": empty, "pairs": [], "tests": {}, "paired": None}
+    return {key: comparison[key] for key in ("anova", "pairs", "tests", "paired")}

@@ -67,6 +67,7 @@ def anova_table(anova: Mapping[str, Any]) -> TextTable:
 
 
 def pairs_table(pairs: Sequence[Mapping[str, Any]]) -> TextTable:
+    paired = any(pair["p_holm"] is not None for pair in pairs)
     places = max(0, 2 - math.floor(math.log10(min(p["high"] - p["low"] for p in pairs))))
     rows = [
         [
@@ -74,11 +75,39 @@ def pairs_table(pairs: Sequence[Mapping[str, Any]]) -> TextTable:
             pair["b"],
             *(f"{pair[key]:.{places}f}" for key in ("difference", "low", "high")),
             probability(pair["p_tukey"]),
+            *[probability(pair["p_holm"])] * paired,
         ]
         for pair in pairs
     ]
-    header = ["A", "B", "A − B", "95% from", "to", "p Tukey"]
+    header = ["A", "B", "A − B", "95% from", "to", "p Tukey", *["p corrected t, Holm"] * paired]
     return TextTable("Tukey's pairs", header, rows, names=2)
+
+
+def groups_table(groups: Mapping[str, Mapping[str, Any]], metric: str) -> TextTable:
+    finest = min(group["sd"] for group in groups.values() if group["sd"])
+    style = f".{min(max(0, 2 - math.floor(math.log10(finest))), 12)}f"
+    rows = [
+        [name, str(group["runs"]), number(group["mean"], style), number(group["sd"], style)]
+        for name, group in groups.items()
+    ]
+    return TextTable(f"{metric} by group", ["Group", "Runs", "Mean", "SD"], rows)
+
+
+def tests_table(tests: Mapping[str, Mapping[str, float] | None]) -> TextTable:
+    titles = {
+        "shapiro": "Normal residuals (Shapiro-Wilk W)",
+        "levene": "Equal variances (Brown-Forsythe F)",
+        "welch": "Welch's ANOVA (F)",
+        "kruskal": "Kruskal-Wallis (H)",
+        "friedman": "Friedman, paired (chi squared)",
+    }
+    rows = [
+        [title, f"{test['statistic']:.4g}", probability(test["p"])]
+        if (test := tests[key])
+        else [title, "not applicable", MISSING]
+        for key, title in titles.items()
+    ]
+    return TextTable("Assumptions, and tests that need fewer", ["Test", "Statistic", "p"], rows)
 
 
 def features_table(frequencies: Mapping[str, Mapping[str, float]], most: int = 5) -> TextTable:

@@ -57,7 +57,7 @@ def show_study(study: "Study") -> None:
         blocks += [
             tabulation.anova_table(summary["anova"]),
             tabulation.pairs_table(summary["pairs"]),
-            f"By Tukey's test, {verdict.pairs_sentence(summary['pairs'])} {verdict.REUSE_CAVEAT}",
+            " ".join(verdict.comparison_sentences(summary)),
         ]
     elif len(summary["variants"]) > 1:
         blocks.append(f"No ANOVA: {summary['anova']['note']}.")

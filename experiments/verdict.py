@@ -6,11 +6,6 @@ from typing import Any
 from experiments.statistics.anova import ALPHA
 from orchestrator.errors import listing
 
-REUSE_CAVEAT = (
-    "Repeats reuse the same subjects, so these tests show only whether variants differ by more "
-    "than the luck of seeds and splits."
-)
-
 
 def best_variant(variants: Mapping[str, Mapping[str, Any]]) -> str | None:
     """By held-out score, or by search score where no variant has one."""
@@ -53,7 +48,26 @@ def score_sentences(summary: Mapping[str, Any]) -> list[str]:
     return sentences
 
 
-def pairs_sentence(pairs: Sequence[Mapping[str, Any]], test: str = "p_tukey") -> str:
+def comparison_sentences(comparison: Mapping[str, Any]) -> list[str]:
+    pairs, tests = comparison["pairs"], comparison["tests"]
+    sentences = [f"By Tukey's test, {_told_apart(pairs, 'p_tukey')}"]
+    doubts = {"shapiro": "the residuals are not normal", "levene": "the variances differ"}
+    if broken := [
+        doubt for test, doubt in doubts.items() if tests[test] and tests[test]["p"] < ALPHA
+    ]:
+        sentences.append(
+            f"But {' and '.join(broken)}, so see Welch's ANOVA and Kruskal-Wallis too."
+        )
+    if comparison["paired"]:
+        sentences += [
+            "Repeats reuse the same subjects, so ANOVA and Tukey show only whether variants differ "
+            "by more than the luck of seeds and splits.",
+            f"By the corrected t-test, which allows for that, {_told_apart(pairs, 'p_holm')}",
+        ]
+    return sentences
+
+
+def _told_apart(pairs: Sequence[Mapping[str, Any]], test: str) -> str:
     """Which groups a post-hoc test tells apart."""
     beaten: dict[str, list[str]] = {}
     for pair in pairs:

@@ -74,6 +74,8 @@ def _check_classes(table: FeatureTable, protocol: ProtocolSettings) -> None:
     rows = np.bincount(table.labels, minlength=len(table.classes))
     inner = "rows" if protocol.search_split == "row" else "subjects"
     for key, unit in ("outer_folds", "subjects"), ("search_folds", inner):
+        if key == "search_folds" and protocol.search_holdout:
+            continue
         counts = rows if unit == "rows" else subjects
         if counts.min() < (folds := getattr(protocol, key)):
             raise InputError(

@@ -91,5 +91,12 @@ def assemble_run(plans: Mapping[str, Plan], journal: Journal, variant: str, repe
         for role in plans[variant].roles
     }
     run = plans[variant].assemble(variant, repeat, {role: e[0] for role, e in entries.items()})
-    scores = {name: None if v is None or math.isnan(v) else v for name, v in run.scores.items()}
+    scores = {name: _as_stored(value) for name, value in run.scores.items()}
     return replace(run, scores=scores, seconds=round(sum(e[1] for e in entries.values()), 3))
+
+
+def _as_stored(score: float | None) -> float | None:
+    """To the digits of `runs.csv`, so that the file and MLflow hold the very same figures."""
+    if isinstance(score, float):
+        return float(f"{score:.12g}") if math.isfinite(score) else None
+    return score

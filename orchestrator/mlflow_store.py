@@ -8,14 +8,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from orchestrator.tracking import MLFLOW_ENVIRONMENT
+from orchestrator.tracking import BRIEF_RETRIES, MLFLOW_ENVIRONMENT
 
-os.environ.update(MLFLOW_ENVIRONMENT)
+os.environ.update({**BRIEF_RETRIES, **os.environ, **MLFLOW_ENVIRONMENT})
 
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param
 from mlflow.exceptions import MlflowException
 
+_PARENT = "mlflow.parentRunId"
 _PAGE = _METRICS_A_BATCH = 800
 _PARAMETERS_A_BATCH, _LONGEST_VALUE = 100, 5000
 
@@ -50,6 +51,34 @@ def all_runs(client: MlflowClient, experiment_id: str, condition: str = "") -> I
         yield from page
         if not (token := page.token):
             return
+
+
+def finished_runs(uri: str, name: str) -> list[tuple[dict[str, str], dict[str, float]]]:
+    """The (parameters and tags, metrics) of an experiment's runs, in the order of `runs.csv`.
+
+    Left out are failed, unfinished and deleted runs, parents, and a deleted parent's children.
+    """
+    if (path := _sqlite_path(uri)) and not path.exists():
+        return []
+    client = MlflowClient(uri)
+    experiment = client.get_experiment_by_name(name)
+    if experiment is None or experiment.lifecycle_stage == "deleted":
+        return []
+    runs = {run.info.run_id: run for run in all_runs(client, experiment.experiment_id)}
+    parents = {run.data.tags.get(_PARENT) for run in runs.values()}
+
+    def order(run: Any) -> tuple[int, ...]:
+        tags = run.data.tags
+        started = runs.get(tags.get(_PARENT), run).info.start_time
+        return started, *map(int, tags.get("hivesift.row", "0 0").split())
+
+    return [
+        (run.data.params | run.data.tags, run.data.metrics)
+        for key, run in sorted(runs.items(), key=lambda item: order(item[1]))
+        if run.info.status == "FINISHED"
+        and key not in parents
+        and run.data.tags.get(_PARENT, key) in runs
+    ]
 
 
 class StudyLog:
@@ -91,7 +120,8 @@ class StudyLog:
             "variant": variant,
             "repeat": str(repeat),
             "features": ";".join(features)[:_LONGEST_VALUE],
-            "mlflow.parentRunId": self._parent.run_id,
+            "hivesift.row": f"{list(self._variants).index(variant)} {repeat}",
+            _PARENT: self._parent.run_id,
         }
         run = run or self._create(f"{variant} #{repeat}", tags)
         points = [(name, value, 0) for name, value in scores.items()]

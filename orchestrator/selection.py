@@ -14,7 +14,7 @@ from orchestrator.jobs import Result, Run, Step, Work
 from orchestrator.plugins import make_kernel, make_searcher
 from orchestrator.scorer import Scorer
 from orchestrator.settings import ClassifierSettings, ProtocolSettings, SearchSettings
-from orchestrator.splits import derive_seed, shuffled_labels, stratified_folds, subsample
+from orchestrator.splits import derive_seed, holdout, shuffled_labels, stratified_folds, subsample
 from orchestrator.table import FeatureTable
 from orchestrator.tuning import Changes, tune
 from searchers.loop import open_archive, unscored
@@ -192,6 +192,9 @@ def _scorer(plan: SelectionPlan, repeat: int, role: str) -> Scorer:
     if values.shape != (len(rows), len(plan.columns)):
         values = values[np.ix_(rows, plan.columns)]
     units = table.groups[rows] if protocol.search_split == "group" else rows
-    splits = stratified_folds(labels, units, protocol.search_folds, seed("folds"))
+    if protocol.search_holdout:
+        splits = [holdout(labels, units, protocol.search_holdout, seed("folds"))]
+    else:
+        splits = stratified_folds(labels, units, protocol.search_folds, seed("folds"))
     folds = Folds(values, labels, len(table.classes), splits, plan.classifier.scaling)
     return Scorer(make_kernel(folds, plan.classifier, {}, seed("classifier")), protocol.metric)

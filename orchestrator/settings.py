@@ -112,6 +112,9 @@ class ProtocolSettings(Section):
     metric: Metric = "accuracy"
     search_folds: int = Field(5, ge=2)
     search_split: Literal["group", "row"] = "group"
+    search_holdout: float | None = Field(
+        None, gt=0, le=0.5, description="one test share, for folds"
+    )
     outer_folds: int = Field(5, ge=0, description="always by group; 0 skips the held-out score")
     shuffles: int = Field(1, ge=0, le=10_000, description="per repeat; 0 skips the chance score")
     subsample: int | None = Field(None, ge=20, description="rows that the fitness uses")

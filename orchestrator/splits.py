@@ -38,6 +38,16 @@ def stratified_folds(labels: np.ndarray, groups: np.ndarray, folds: int, seed: i
     return [(np.flatnonzero(fold_of != f), np.flatnonzero(fold_of == f)) for f in range(folds)]
 
 
+def holdout(labels: np.ndarray, groups: np.ndarray, share: float, seed: int) -> Split:
+    """One split whose test rows are about this share of each class's groups."""
+    member, first, _ = _survey(labels, groups)
+    rng, tested = np.random.default_rng(seed), np.zeros(len(first), bool)
+    for label in np.unique(labels[first]):
+        own = rng.permutation(np.flatnonzero(labels[first] == label))
+        tested[own[: min(max(round(share * len(own)), 1), len(own) - 1)]] = True
+    return np.flatnonzero(~tested[member]), np.flatnonzero(tested[member])
+
+
 def subsample(labels: np.ndarray, size: int, seed: int) -> np.ndarray:
     """About `size` rows, with the classes in proportion but none cut below ten rows."""
     rng, picked = np.random.default_rng(seed), []

@@ -22,7 +22,7 @@ from orchestrator.jobs import Run
 
 DEFAULT_URI = "sqlite:///mlflow.db"
 MLFLOW_ENVIRONMENT = {"MLFLOW_DISABLE_TELEMETRY": "true", "DO_NOT_TRACK": "true"}
-_BRIEF_RETRIES = {
+BRIEF_RETRIES = {
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
     "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "15",
@@ -58,9 +58,7 @@ class Tracker:
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "orchestrator.tracking_writer", str(folder)],
             env={
-                **_BRIEF_RETRIES,
                 **os.environ,
-                **MLFLOW_ENVIRONMENT,
                 "MLFLOW_TRACKING_URI": uri,
                 "PYTHONPATH": os.pathsep.join(filter(None, search_path)),
             },

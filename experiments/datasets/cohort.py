@@ -15,6 +15,11 @@ class Record:
     """Without `.hea`."""
     label: str
     subject: str
+    by_rhythm: bool = False
+    """Whether its beats take their class from the rhythm annotation."""
+
+    def __str__(self) -> str:
+        return self.name
 
     @property
     def name(self) -> str:
@@ -31,12 +36,18 @@ class Cohort:
     skipped: dict[str, str] = field(default_factory=dict)
     """Records known to be unusable, with the reason."""
 
-    @property
-    def simulated(self) -> bool:
-        return self.name == "simulated"
+    def by_subject(self) -> dict[str, list[Record]]:
+        subjects: dict[str, list[Record]] = {}
+        for record in self.records:
+            subjects.setdefault(record.subject, []).append(record)
+        return subjects
 
     @cached_property
     def digest(self) -> str:
         """A hash of the files' content, wherever they lie."""
-        listed = [(r.name, r.label, r.subject, content_hash(r.path)) for r in self.records]
+        number = {subject: at for at, subject in enumerate(self.by_subject())}
+        listed = [
+            (r.name, r.label, number[r.subject], r.by_rhythm, content_hash(r.path))
+            for r in self.records
+        ]
         return hashlib.sha256(json.dumps([self.classes, listed]).encode()).hexdigest()

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from experiments.datasets.cohort import Record
+from experiments.readers.records import read_header
+
+_AF = ("normal", "af")
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,8 @@ class Database:
     citation: str
     expected: tuple[str, ...] = ()
     """Records whose absence is reported."""
+    companion: str | None = None
+    """A database that always comes with this one."""
 
     def wants(self, file: str) -> bool:
         return (
@@ -38,6 +43,12 @@ def _afpdb(path: Path) -> Record:
     return Record(path, "paf" if kind == "p" else "normal", f"{kind}{subject}")
 
 
+def _cpsc2021(path: Path) -> Record:
+    """`data_S_N` is record N of subject S. A subject may have both rhythms."""
+    healthy = any("non atrial" in comment for comment in read_header(path).comments)
+    return Record(path, "normal" if healthy else "af", path.name.split("_")[1], not healthy)
+
+
 DATABASES = {
     database.name: database
     for database in [
@@ -50,6 +61,43 @@ DATABASES = {
             ("normal", "paf"),
             "PAF Prediction Challenge Database (Moody et al. 2001), PhysioNet, ODC-By",
             tuple(f"{kind}{number:02}" for kind in "np" for number in range(1, 51)),
+        ),
+        Database(
+            "afdb",
+            "afdb",
+            640,
+            r"0\d{4}",
+            lambda path: Record(path, "af", path.name, by_rhythm=True),
+            _AF,
+            "MIT-BIH Atrial Fibrillation Database (Moody and Mark 1983), PhysioNet, ODC-By",
+            companion="nsrdb",
+        ),
+        Database(
+            "nsrdb",
+            "nsrdb",
+            610,
+            r"1[6-9]\d{3}",
+            lambda path: Record(path, "normal", path.name),
+            _AF,
+            "MIT-BIH Normal Sinus Rhythm Database, PhysioNet, ODC-By",
+        ),
+        Database(
+            "mimic-perform-af",
+            None,
+            30,
+            r"mimic_perform_(non_)?af_\d+",
+            lambda path: Record(path, "normal" if "_non_af_" in path.name else "af", path.name),
+            _AF,
+            "MIMIC PERform AF (Charlton et al. 2022), ODbL",
+        ),
+        Database(
+            "cpsc2021",
+            "cpsc2021",
+            1300,
+            r"data_\d+_\d+",
+            _cpsc2021,
+            _AF,
+            "China Physiological Signal Challenge 2021, PhysioNet, CC BY 4.0",
         ),
     ]
 }

@@ -8,6 +8,10 @@ from orchestrator.settings import Section
 
 _TABLE = ("label", "group", "ignore", "positive", "missing")
 _FILE = ("encoding", "separator", "decimal", "sheet")
+_EXTRACTION = {
+    "hrv": ("lead", "normalise_rate", "remove_ectopic"),
+    "beats": ("lead", "beats", "template_subjects", "draw_seed"),
+}
 
 
 class DataSettings(Section):
@@ -15,7 +19,7 @@ class DataSettings(Section):
     READING_KEYS: ClassVar = frozenset(f"data.{key}" for key in ("source", *_TABLE, *_FILE))
 
     source: str = Field("", description="a database's name, a path or 'simulated'")
-    features: Literal["table", "hrv"] = "table"
+    features: Literal["table", "hrv", "beats"] = "table"
 
     label: str | None = Field(None, description="the column of classes")
     group: str | None = Field(None, description="the column of subjects")
@@ -27,10 +31,16 @@ class DataSettings(Section):
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
 
+    lead: str | None = Field(None, description="the ECG signal; default lead II or the first")
+    beats: int = Field(100, ge=1, description="beats: how many to draw from each subject")
+    template_subjects: int | None = Field(None, ge=1, description="beats: default 1 in 8 healthy")
+    draw_seed: int = Field(0, ge=0, description="beats: decides which are drawn")
     normalise_rate: bool = Field(False, description="hrv: scale to 75 beats a minute first")
     remove_ectopic: bool = Field(True, description="hrv: remove ectopic beats")
 
-    @field_validator("label", "group", "positive", "sheet", "ignore", "missing", mode="before")
+    @field_validator(
+        "label", "group", "positive", "sheet", "ignore", "missing", "lead", mode="before"
+    )
     @classmethod
     def _numbers_are_names_too(cls, value: Any) -> Any:
         if isinstance(value, list):
@@ -39,5 +49,9 @@ class DataSettings(Section):
 
     def in_use(self) -> dict[str, Any]:
         """The settings that bear on this kind of features."""
-        own = {"table": _TABLE + _FILE, "hrv": ("normalise_rate", "remove_ectopic")}[self.features]
+        own = _EXTRACTION[self.features] if self.features != "table" else _TABLE + _FILE
         return self.model_dump(include={"source", "features", *own}, exclude_none=True)
+
+    def extraction_key(self) -> str:
+        """Equal for settings that give the same table from the same records."""
+        return self.model_dump_json(include={"features", *_EXTRACTION.get(self.features, ())})

@@ -10,7 +10,7 @@ import numpy as np
 
 from experiments.cache import cache_folder
 from experiments.datasets.cohort import Cohort, Record
-from experiments.datasets.synthesis import Heart, sinus_beats, synthesise
+from experiments.datasets.synthesis import Heart, fibrillating_beats, sinus_beats, synthesise
 
 _VERSION = 1
 Listing = Iterator[tuple[str, str, str]]
@@ -57,8 +57,30 @@ def _paf(folder: Path, rng: np.random.Generator) -> Listing:
             yield name, label, subject
 
 
+def af_record(
+    path: Path, in_af: bool, duration_s: float, rate_hz: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Write two leads without beat marks, and return the beats' times."""
+    if in_af:
+        beats_s = fibrillating_beats(duration_s, rng.uniform(0.65, 0.9), rng)
+    else:
+        beats_s = sinus_beats(duration_s, rng.uniform(0.7, 1.0), 0.025, 0.015, rng)
+    write_record(
+        path, synthesise(Heart.draw(rng), beats_s, duration_s, rate_hz, rng, in_af), rate_hz
+    )
+    return beats_s
+
+
+def _af(folder: Path, rng: np.random.Generator) -> Listing:
+    """32 subjects with two minutes each. AF has f waves for P waves, and irregular intervals."""
+    for number in range(32):
+        af_record(folder / (name := f"sim{number:02}"), bool(number % 2), 120, 250, rng)
+        yield name, ("normal", "af")[number % 2], name
+
+
 _COHORTS: dict[str, tuple[Callable[[Path, np.random.Generator], Listing], tuple[str, ...]]] = {
     "hrv": (_paf, ("normal", "paf")),
+    "beats": (_af, ("normal", "af")),
 }
 
 

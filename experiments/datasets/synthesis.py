@@ -78,5 +78,11 @@ def sinus_beats(
     return _within(np.cumsum(rr_s), duration_s)
 
 
+def fibrillating_beats(duration_s: float, mean_rr_s: float, rng: np.random.Generator) -> np.ndarray:
+    """Beat times with independent intervals."""
+    rr_s = 0.4 + rng.gamma(4, (mean_rr_s - 0.4) / 4, int(duration_s / 0.4))
+    return _within(np.cumsum(rr_s), duration_s)
+
+
 def _within(beats_s: np.ndarray, duration_s: float) -> np.ndarray:
     return beats_s[(beats_s > 0.35) & (beats_s < duration_s - 0.5)]

@@ -29,13 +29,18 @@ _STYLES = {
 
 
 def categories(cells: np.ndarray, missing: Sequence[str] = ()) -> tuple[np.ndarray, list[str]]:
-    """Codes (-1 if missing) and the sorted levels. Case, spacing and `1.0` for `1` do not count."""
+    """Codes (-1 if missing) and the sorted levels.
+
+    Case, spacing, a final full stop and `1.0` for `1` do not count.
+    """
     absent, texts = _MISSING | set(map(fold, missing)), cells.tolist()
     spellings: dict[str, str] = {}
     keys = {}
     for text, _ in Counter(texts).most_common():
         plain = re.sub(r"^([-+]?\d+)[.,]0+$", r"\1", " ".join(text.split()))
-        keys[text] = key = fold(plain)
+        keys[text] = key = (
+            fold(plain) if fold(plain) in absent else fold(plain.rstrip(".") or plain)
+        )
         if key not in absent:
             spellings.setdefault(key, plain)
     order = {key: code for code, key in enumerate(sorted(spellings, key=_natural))}
@@ -80,7 +85,7 @@ def _settle(
         return written
     raise InputError(
         f"{grid.place(row, column)}: '{cell}' could be {found['.'][row]:g} or {found[','][row]:g}. "
-        "Name the decimal mark with --set data.decimal=. or --set data.decimal=,"
+        "Name the decimal mark with --set data.decimal=, or =. (for compare, --decimal)"
     )
 
 
@@ -99,7 +104,7 @@ def _readings(
     texts = cells.tolist()
     counts = Counter(texts)
     known = {
-        text: _UNIT.sub("", text).replace("−", "-").replace("’", "'").removeprefix("'")
+        text: _UNIT.sub("", fold(text)).replace("−", "-").replace("’", "'").removeprefix("'")
         for text in counts
         if fold(text) not in absent and not _SPREADSHEET_ERROR.fullmatch(fold(text))
     }

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.readers.records import beat_times_s, is_record
+from experiments.readers.records import is_record
+from experiments.readers.signals import beat_times_s
 from experiments.readers.text import read_text
 from features.intervals import plausible
 from orchestrator.errors import InputError
@@ -18,10 +19,10 @@ _GROUPED = re.compile(r"[1-9]\d?([.,' ])\d{3}((?!\1)[.,]\d+)?")
 _LONGEST_MB = 100
 
 
-def read_intervals(path: Path, unit: str | None = None) -> np.ndarray:
+def read_intervals(path: Path, unit: str | None = None, lead: str | None = None) -> np.ndarray:
     """In ms."""
     if is_record(path):
-        return np.diff(beat_times_s(path)) * 1000
+        return np.diff(beat_times_s(path, lead)) * 1000
     if not path.exists():
         raise InputError(f"{path}: no such file or WFDB record")
     values = _numbers(path)

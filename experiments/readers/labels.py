@@ -17,6 +17,10 @@ _NEGATIVE = {"normal", "healthy", "control", "benign", "negative", "neg", "no", 
 _NEGATIVE |= {"-", "n", "absent", "sinus", "sr", "nsr"}
 
 
+def is_negative(label: str) -> bool:
+    return fold(label) in _NEGATIVE or fold(label).startswith(("non", "not ", "no "))
+
+
 def read_labels(
     grid: Grid, column: int, positive: str | None, missing: Sequence[str] = ()
 ) -> tuple[Grid, np.ndarray, tuple[str, ...]]:
@@ -38,7 +42,7 @@ def read_labels(
     if positive is not None and fold(positive) not in folded:
         raise InputError(f"{title} has no class '{positive}'. {suggest(positive, classes)}")
     if len(classes) == 2:
-        negative = [name in _NEGATIVE or name.startswith(("non", "not ", "no ")) for name in folded]
+        negative = list(map(is_negative, classes))
         if fold(positive) == folded[0] if positive is not None else negative == [False, True]:
             labels, classes = 1 - labels, classes[::-1]
         if positive is None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,7 @@ def expand_folders(inputs: Iterable[Path]) -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def reading(path: Path, extension: str) -> Iterator[str]:
+def reading(path: Path, extension: str, part: str = "content") -> Iterator[str]:
     """Yield the name that wfdb expects. It fails in many ways, and each means a bad file."""
     file = with_extension(path, extension)
     try:
@@ -46,14 +47,16 @@ def reading(path: Path, extension: str) -> Iterator[str]:
     except FileNotFoundError as error:
         raise InputError(f"{error.filename or file} is missing") from None
     except Exception as error:
-        raise InputError(f"{file} cannot be read ({type(error).__name__}: {error})") from None
+        raise InputError(
+            f"{file}: its {part} cannot be read ({type(error).__name__}: {error})"
+        ) from None
 
 
 def read_header(path: Path) -> Any:
     import wfdb
 
     with reading(path, "hea") as name:
-        header = wfdb.rdheader(name)
+        header = wfdb.rdheader(name, rd_segments=True)
         if not header.fs > 0:
             raise ValueError("its sampling rate is not positive")
         return header
@@ -81,22 +84,26 @@ def marked_beats_s(path: Path) -> np.ndarray | None:
     return None
 
 
-def beat_times_s(path: Path) -> np.ndarray:
-    if (beats := marked_beats_s(path)) is None:
-        raise InputError(f"{path} has no beat marks in a .qrs or .atr file")
-    return beats
-
-
 def content_hash(path: Path) -> str:
-    """A hash of the record's header, signal files and annotations."""
-    header = with_extension(path, "hea")
+    """A hash of the record's header, signal files, segments and annotations."""
     files = {with_extension(path, extension) for extension in (*_BEAT_FILES, "q1c", "q2c", "pu0")}
-    with contextlib.suppress(OSError):
-        lines = header.read_text(errors="replace").splitlines()
-        names = [line.split()[0] for line in lines if line.strip()[:1] not in ("", "#")]
-        files |= {header, *(header.parent / name for name in names[1:])}
+    for named in _named_files(with_extension(path, "hea")):
+        files |= {named} if named.suffix else _named_files(named.with_name(f"{named.name}.hea"))
     digest = hashlib.sha256()
     for file in sorted(files):
         with contextlib.suppress(OSError, ValueError), file.open("rb") as content:
             digest.update(hashlib.file_digest(content, "sha256").digest())
     return digest.hexdigest()
+
+
+def _named_files(header: Path) -> set[Path]:
+    """The header, and what it names: signal files, or segments without their `.hea`."""
+    try:
+        lines = header.read_text(errors="replace").splitlines()
+    except (OSError, ValueError):
+        return set()
+    names = [line.split()[0] for line in lines if line.strip()[:1] not in ("", "#")]
+    return {
+        header,
+        *(header.parent / name for name in names[1:] if re.fullmatch(r"\w[\w.-]*", name)),
+    }

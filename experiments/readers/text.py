@@ -23,7 +23,7 @@ _TURKISH_BYTES = b"\xd0\xdd\xde\xf0\xfd\xfe"
 
 def fold(name: str) -> str:
     """A name without its letter case and spacing. All four Turkish i's count as one letter."""
-    plain = unicodedata.normalize("NFC", name).replace("İ", "i").replace("ı", "i")
+    plain = unicodedata.normalize("NFKC", name).replace("İ", "i").replace("ı", "i")
     return " ".join(plain.casefold().split())
 
 
@@ -64,6 +64,11 @@ def _decode(content: bytes, path: Path) -> str:
     except UnicodeDecodeError:
         if b"\0" in content.rstrip(b"\0"):
             raise InputError(f"{path} is not a text file") from None
+    mostly = content.decode(errors="surrogateescape")
+    strays = re.compile("[\udc80-\udcff]")
+    if len(re.findall("[\x80-\ud7ff]", mostly)) > len(strays.findall(mostly)):
+        log.warning("%s is UTF-8 with stray bytes, which are read as cp1252.", path.name)
+        return strays.sub(lambda m: bytes([ord(m[0]) & 255]).decode("cp1252", "replace"), mostly)
     encoding = _code_page(content)
     log.info("%s is not UTF-8. Read as %s; data.encoding sets another.", path.name, encoding)
     return content.decode(encoding, errors="replace")

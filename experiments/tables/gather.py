@@ -1,44 +1,60 @@
 """Reads records on the driver, which alone has the files, and measures them on the workers."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from experiments.datasets.cohort import Record
 from experiments.progress import Progress
 from orchestrator.errors import InputError
 from orchestrator.pool import Pool, Task
 
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+def read_each(
+    records: Sequence[Record], read: Callable[[Record], Value]
+) -> tuple[dict[Record, Value], dict[str, str]]:
+    """What each record gave, and by name why the others could not be read."""
+    found, skipped = {}, {}
+    for record in records:
+        try:
+            found[record] = read(record)
+        except InputError as error:
+            skipped[record.name] = str(error)
+    return found, skipped
+
 
 def gather(
-    records: Sequence[Record],
-    read: Callable[[Record], tuple[Any, ...]],
-    measure: Callable[..., Any],
+    items: Sequence[Item],
+    read: Callable[[Item], tuple[Any, ...]],
+    measure: Callable[..., Value],
     pool: Pool,
-) -> tuple[list[tuple[Record, Any]], dict[str, str]]:
-    """Each usable record with `measure(*read(record))`, in order, and why the others failed."""
+) -> tuple[dict[Item, Value], dict[str, str]]:
+    """`measure(*read(item))` for each usable item, in order, and by name why the others failed."""
     found, skipped = {}, {}
 
     def tasks() -> Iterator[Task]:
-        for record in records:
+        for item in items:
             try:
-                yield Task(_measured, (measure, read(record)), record)
+                yield Task(_measured, (measure, read(item)), item)
             except InputError as error:
-                skipped[record.name] = str(error)
+                skipped[str(item)] = str(error)
 
     with Progress("Extracting features") as progress:
         for task in pool.stream(tasks()):
             # A lost worker says nothing of the record, so it must not end up cached as skipped.
             if task.error:
-                raise RuntimeError(f"{task.ticket.path} could not be measured: {task.error}")
+                raise OSError(f"{task.ticket} could not be measured: {task.error}")
             if isinstance(task.value, ValueError):
-                skipped[task.ticket.name] = f"{task.ticket.path}: {task.value}"
+                skipped[str(task.ticket)] = str(task.value)
             else:
                 found[task.ticket] = task.value
-            progress(len(found) + len(skipped), len(records))
+            progress(len(found) + len(skipped), len(items))
     if not found:
-        reason = next(iter(skipped.values()), "there are none")
-        raise InputError(f"none of the records can be used: {reason}")
-    return [(r, found[r]) for r in records if r in found], dict(sorted(skipped.items()))
+        reason = next((f"{name}: {why}" for name, why in skipped.items()), "there are none")
+        raise InputError(f"none of the records can be used ({reason})")
+    return {item: found[item] for item in items if item in found}, dict(sorted(skipped.items()))
 
 
 def _measured(_shared: Any, measure: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:

@@ -19,13 +19,13 @@ def hrv_table(cohort: Cohort, data: DataSettings, pool: Callable[[], Pool]) -> E
     def extract() -> Extraction:
         found, skipped = gather(
             cohort.records,
-            lambda record: (read_intervals(record.path),),
+            lambda record: (read_intervals(record.path, lead=data.lead),),
             partial(hrv_features, **options),
             pool(),
         )
-        values = [list(row.values()) for _, row in found]
-        labels, subjects = zip(*((r.label, r.subject) for r, _ in found), strict=True)
+        values = [list(row.values()) for row in found.values()]
+        labels, subjects = zip(*((r.label, r.subject) for r in found), strict=True)
         table = FeatureTable.of(values, HRV_NAMES, labels, cohort.classes, subjects)
         return Extraction(table, skipped)
 
-    return cached(["hrv", cohort.digest, options], extract)
+    return cached([cohort.digest, data.extraction_key()], extract)

@@ -1,0 +1,79 @@
+"""`python -m experiments.compare`: ANOVA and post-hoc tests over any runs."""
+
+import json
+import logging
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+from experiments.launch import guarded, launch
+
+
+@guarded
+def command(
+    sources: Annotated[
+        list[str],
+        Argument(metavar="SOURCE...", help="Output folders, MLflow experiments or tables of runs."),
+    ],
+    by: Annotated[str, Option(metavar="COLUMN", help="What makes a group.")] = "variant",
+    metric: Annotated[str, Option(metavar="COLUMN", help="What to compare.")] = "held_out_score",
+    form: Annotated[
+        Literal["text", "markdown", "csv", "latex"], Option("--format", help="Of the tables.")
+    ] = "text",
+    test_share: Annotated[
+        float | None,
+        Option(
+            min=0,
+            max=0.99,
+            help="Rows in a test set, for the corrected t-test. Default: the spec's, or 0.2.",
+        ),
+    ] = None,
+    tracking_uri: Annotated[str | None, Option(metavar="URI", help="MLflow store.")] = None,
+    encoding: Annotated[str | None, Option(help="Of a file, if it is misjudged.")] = None,
+    decimal: Annotated[Literal[".", ","] | None, Option(help="Of a file, likewise.")] = None,
+    sheet: Annotated[str | None, Option(help="Of a workbook.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print only JSON.")] = False,
+) -> None:
+    """Compare groups of runs by ANOVA and post-hoc tests.
+
+    \b
+    Examples:
+      hivesift compare results/paf_ga-1a2b3c4d --metric search_score
+      hivesift compare paf_ga paf_ga_mlp --format latex
+      hivesift compare runs.xlsx --by method --metric accuracy
+    """
+    from experiments import markup, tabulation, terminal, verdict
+    from experiments.pooling import compare_runs
+    from experiments.readers.runs import read_runs
+    from orchestrator import tracking
+
+    uri, file_form = (
+        tracking.tracking_uri(tracking_uri),
+        {"encoding": encoding, "decimal": decimal, "sheet": sheet},
+    )
+    runs = [
+        run
+        for name in dict.fromkeys(sources)
+        for run in read_runs(name, by, metric, uri, **file_form)
+    ]
+    comparison = compare_runs(runs, metric, test_share)
+    for note in comparison["notes"]:
+        logging.getLogger("hivesift").warning("%s", note)
+    if as_json:
+        print(json.dumps(comparison, indent=2, allow_nan=False))
+        return
+    blocks: list[str | tabulation.TextTable] = [
+        tabulation.groups_table(comparison["groups"], metric),
+        tabulation.anova_table(comparison["anova"]),
+        tabulation.tests_table(comparison["tests"]),
+        tabulation.pairs_table(comparison["pairs"]),
+        " ".join(verdict.comparison_sentences(comparison) + comparison["notes"]),
+    ]
+    if form == "text":
+        terminal.show(*blocks)
+    else:
+        print("\n".join(filter(None, map(markup.FORMATS[form], blocks))), end="")
+
+
+if __name__ == "__main__":
+    launch(command)
