@@ -21,6 +21,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.knn
 	$(BIN)/python -m benchmarks.mlp
 	$(BIN)/python -m benchmarks.beats
+	$(BIN)/python -m benchmarks.holter
 	$(BIN)/python -m benchmarks.study
 
 $(BIN)/python:
