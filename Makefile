@@ -23,6 +23,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.beats
 	$(BIN)/python -m benchmarks.holter
 	$(BIN)/python -m benchmarks.study
+	$(BIN)/python -m benchmarks.scale
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("hivesift needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -3,14 +3,11 @@
 Usage: python -m benchmarks.study [SOURCE], where SOURCE is `afpdb` (the default) or `simulated`.
 """
 
-import contextlib
-import subprocess
 import sys
 import tempfile
 import time
 
 import numpy as np
-import psutil
 import pygad
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
@@ -18,30 +15,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
+from benchmarks.command import run_command
 from experiments.material import open_material
 from experiments.spec import load_spec
 from orchestrator.table import FeatureTable
-
-
-def run_command(folder: str, *arguments: str) -> tuple[float, float]:
-    """The seconds of `experiments.run`, and the peak MB of all its processes."""
-    command = [sys.executable, "-m", "experiments.run", *arguments]
-    started, peak = time.perf_counter(), 0
-    process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
-    while process.poll() is None:
-        with contextlib.suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(_memory(member) for member in family))
-        with contextlib.suppress(psutil.TimeoutExpired):
-            if process.wait(2):
-                raise RuntimeError(f"{command} failed")
-    return time.perf_counter() - started, peak / 1e6
-
-
-def _memory(process: psutil.Process) -> int:
-    """Shared pages count once, where the system can tell."""
-    memory = process.memory_full_info()
-    return getattr(memory, "pss", memory.rss)
 
 
 def pygad_search_s(table: FeatureTable, seed: int) -> float:
@@ -73,7 +50,7 @@ def main(source: str = "afpdb") -> None:
     options = ["paf_ga", "--data", source, "--workers", "2"]
     with tempfile.TemporaryDirectory() as folder:
         run_command(folder, *options, "--repeats", "1", "--out", "warm-up")
-        study_s, peak_mb = run_command(folder, *options)
+        study_s, peak_mb, _ = run_command(folder, *options)
     plans = open_material(load_spec("paf_ga", {"data.source": source})).plans(pool=_no_pool)
     peer_s = pygad_search_s(plans["hrv_zscore"].table, seed=0)
     print("| 1,260 searches by hivesift | One search by PyGAD | Ratio | Peak memory |")

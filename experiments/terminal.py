@@ -50,7 +50,7 @@ def show_study(study: "Study") -> None:
     ]
     if failed := {(job["variant"], job["repeat"]) for job in summary["failed"]}:
         blocks.append(
-            f"{len(failed)} runs are missing from all figures, because a job of theirs failed. "
+            f"Runs missing from all figures: {len(failed)}, because a job of theirs failed. "
             "summary.json lists the causes. The same command retries only those jobs."
         )
     if summary["pairs"]:

@@ -11,7 +11,6 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -37,6 +36,9 @@ _SEALED = {
     "grpc_proxy": "",
 }
 _REACH_S, _SURVEY_S = 5, 60
+# Ray speaks gRPC, whose server answers this with a frame of settings.
+_HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0"
+_HTTP2_SETTINGS = b"\4"
 
 
 class Cluster:
@@ -58,11 +60,9 @@ class Cluster:
     def put(self, value: Any) -> Any:
         return self._ray.put(value)
 
-    def spawn(self) -> tuple[Any, Future[tuple[str, str | None]]]:
-        """A new worker, and its (node, build) once Ray has found it a CPU."""
+    def spawn(self) -> Any:
         avoid = {"ray.io/node-id": f"!in({','.join(self._shunned)})"} if self._shunned else None
-        worker = self._worker.options(label_selector=avoid).remote(self._folder)
-        return worker, worker.introduce.remote().future()
+        return self._worker.options(label_selector=avoid).remote(self._folder)
 
     def kill(self, worker: Any) -> None:
         self._ray.kill(worker)
@@ -153,6 +153,9 @@ def _private_options(ray: Any, workers: int, stack: contextlib.ExitStack) -> dic
 def _start(ray: Any, address: str, options: dict[str, Any]) -> None:
     try:
         ray.init(address, log_to_driver=False, **options)
+    except SystemExit:
+        # Until it has started, Ray answers SIGTERM by exiting.
+        raise KeyboardInterrupt from None
     except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
         if address == "local":
             raise
@@ -168,7 +171,11 @@ def _check_reachable(address: str) -> None:
         parts = urlsplit(address if "://" in address else f"//{address}")
         if not (parts.hostname and parts.port) or parts.scheme.startswith("http"):
             raise ValueError("expected the head's HOST:PORT, such as head:6379, or 'auto'")
-        socket.create_connection((parts.hostname, parts.port), _REACH_S).close()
+        with socket.create_connection((parts.hostname, parts.port), _REACH_S) as link:
+            if not os.environ.get("RAY_USE_TLS"):
+                link.sendall(_HTTP2_GREETING)
+                if link.recv(9)[3:4] != _HTTP2_SETTINGS:
+                    raise ValueError("something else listens there")
     except (OSError, ValueError) as error:
         raise InputError(f"no Ray cluster answers at {address}: {error}") from error
 

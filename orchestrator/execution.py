@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from orchestrator.jobs import Job, Plan, Run, estimate_s
+from orchestrator.jobs import Cost, Job, Plan, Run, estimate
 from orchestrator.journal import Journal
 from orchestrator.pool import Pool, Task
 from orchestrator.scheduler import Scheduler, journal_key
@@ -59,9 +59,10 @@ def execute(
             assemble(*row)
     if to_do:
         pool().share(plans)
-        worker_s = _estimate(plans, to_do, pool(), settings.job_timeout_s or _TRIAL_LIMIT_S)
+        costs = _estimate(plans, to_do, pool(), settings.job_timeout_s or _TRIAL_LIMIT_S)
+        worker_s = sum(cost.seconds for job in to_do if (cost := costs[job.variant]))
         on_estimate(worker_s / pool().capacity, pool().capacity)
-        scheduler = Scheduler(pool(), plans, journal, settings)
+        scheduler = Scheduler(pool(), plans, costs, journal, settings)
         on_progress(0, len(to_do))
         for done, (job, cause) in enumerate(scheduler.run(to_do), start=1):
             if cause is not None:
@@ -77,12 +78,15 @@ def execute(
     return outcome
 
 
-def _estimate(plans: Mapping[str, Plan], jobs: list[Job], pool: Pool, limit_s: float) -> float:
-    """Worker seconds. A trial that fails counts for nothing; its jobs will report the cause."""
-    counts = Counter(plans[job.variant].cost_class for job in jobs)
-    samples = {plans[job.variant].cost_class: job.variant for job in jobs}
-    trials = [Task(estimate_s, (name,), counts[c], limit_s) for c, name in samples.items()]
-    return sum(task.ticket * (task.value or 0) for task in pool.stream(trials))
+def _estimate(
+    plans: Mapping[str, Plan], jobs: list[Job], pool: Pool, limit_s: float
+) -> dict[str, Cost | None]:
+    """By variant. A trial that fails gives None, and leaves it to the jobs to report the cause."""
+    classes = {name: plans[name].cost_class for name in dict.fromkeys(job.variant for job in jobs)}
+    samples = {cost_class: name for name, cost_class in classes.items()}
+    trials = [Task(estimate, (name,), cost_class, limit_s) for cost_class, name in samples.items()]
+    costs = {task.ticket: task.value for task in pool.stream(trials)}
+    return {name: costs[cost_class] for name, cost_class in classes.items()}
 
 
 def assemble_run(plans: Mapping[str, Plan], journal: Journal, variant: str, repeat: int) -> Run:

@@ -29,6 +29,11 @@ class Step(NamedTuple):
 Work = Generator[Step, list[Any], Result]
 
 
+class Cost(NamedTuple):
+    seconds: float
+    steps: int
+
+
 class Job(NamedTuple):
     variant: str
     repeat: int
@@ -63,8 +68,8 @@ class Plan(Protocol):
     def cost_class(self) -> str:
         """Equal for plans whose jobs cost about the same."""
 
-    def estimate_s(self) -> float:
-        """About the most seconds of one job, from a short trial."""
+    def estimate(self) -> Cost:
+        """About the most that one job costs, from a short trial."""
 
     def work(self, repeat: int, role: str) -> Work: ...
 
@@ -72,8 +77,8 @@ class Plan(Protocol):
         """Combine the results of one repeat, given by role."""
 
 
-def estimate_s(plans: Mapping[str, Plan], variant: str) -> float:
-    return plans[variant].estimate_s()
+def estimate(plans: Mapping[str, Plan], variant: str) -> Cost:
+    return plans[variant].estimate()
 
 
 def run_step(plans: Mapping[str, Plan], variant: str, step: Step) -> tuple[list[Any], float]:
@@ -83,15 +88,14 @@ def run_step(plans: Mapping[str, Plan], variant: str, step: Step) -> tuple[list[
     return results, time.perf_counter() - started
 
 
-def run_whole(plans: Mapping[str, Plan], job: Job) -> tuple[Result, float, int]:
-    """The job's result, its seconds and its number of steps."""
-    started, steps = time.perf_counter(), 0
+def run_whole(plans: Mapping[str, Plan], job: Job) -> tuple[Result, float]:
+    """The job's result and the seconds that it took."""
+    started = time.perf_counter()
     work = plans[job.variant].work(job.repeat, job.role)
     results: Any = None
     while True:
         try:
             step = work.send(results)
         except StopIteration as finished:
-            return finished.value, time.perf_counter() - started, steps
+            return finished.value, time.perf_counter() - started
         results, _ = run_step(plans, job.variant, step)
-        steps += 1

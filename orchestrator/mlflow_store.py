@@ -3,6 +3,8 @@
 import contextlib
 import os
 import re
+import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -28,7 +30,9 @@ def open_client(uri: str) -> MlflowClient:
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.new")
         try:
-            MlflowClient(f"sqlite:///{draft}").search_experiments(max_results=1)
+            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+                MlflowClient(f"sqlite:///{scratch}/new.db").search_experiments(max_results=1)
+                shutil.copyfile(Path(scratch, "new.db"), draft)
             try:
                 path.hardlink_to(draft)
             except OSError:
@@ -97,10 +101,15 @@ class StudyLog:
         self._experiment = self._experiment_id(experiment)
         self._tags = {**tags, "hivesift.folder_id": uuid.UUID(study_id).hex}
         condition = f"tags.`hivesift.folder_id` = '{self._tags['hivesift.folder_id']}'"
-        self._known = {
-            (run.data.tags.get("variant"), run.data.tags.get("repeat")): run.info
-            for run in all_runs(client, self._experiment, condition)
-        }
+        self._known: dict[tuple[str | None, str | None], Any] = {}
+        found = all_runs(client, self._experiment, condition)
+        for run in sorted(
+            found, key=lambda run: (run.info.status != "FINISHED", not run.data.params)
+        ):
+            key = run.data.tags.get("variant"), run.data.tags.get("repeat")
+            # A request that was retried after its answer got lost has left a twin.
+            if self._known.setdefault(key, run.info) is not run.info:
+                client.delete_run(run.info.run_id)
         self._parent = self._known.pop((None, None), None) or self._create(tags["study"], {})
         client.update_run(self._parent.run_id, status="RUNNING")
         self._record(self._parent, parameters, [])

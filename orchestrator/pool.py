@@ -58,6 +58,8 @@ class Pool:
         self._failed_starts = 0
         self.demand = 0
         """How many workers the caller could keep busy."""
+        self.plenty = False
+        """Whether many more tasks will follow those submitted."""
         self.peak_size = 0
         self.nodes: set[str] = set()
         """The nodes that have finished a task."""
@@ -104,6 +106,7 @@ class Pool:
                 running += 1
             if not running:
                 return
+            self.plenty = False
             self.demand = max(running, self._cluster.cpus or 0)
             for task in self.collect():
                 running -= 1
@@ -123,18 +126,21 @@ class Pool:
         if wanted > len(self._starting):
             wanted = min(wanted, max(self._cluster.free_cpus(), self.size, 1))
         for _ in range(wanted - len(self._starting)):
-            handle, introduction = self._cluster.spawn()
-            worker = _Worker(handle)
-            self._starting.add(worker)
-            self._watch(worker, None, introduction)
+            self._await(_Worker(self._cluster.spawn()))
         if self._starved_since and time.monotonic() - self._starved_since > _PATIENCE_S:
             log.warning("Waiting for a free CPU on the Ray cluster.")
             self._starved_since = None
 
+    def _await(self, worker: _Worker) -> None:
+        """It answers with its node and build once Ray has found it a CPU."""
+        self._starting.add(worker)
+        self._watch(worker, None, worker.handle.introduce.remote().future())
+
     def _dispatch(self) -> None:
         idle, busy = self._vacant
         # A second task hides the round trip, but near the end it would leave others idle.
-        while self._waiting and (idle or (busy and self.demand >= 4 * self.size)):
+        # A retry never waits behind another task, whose worker may have died with its own.
+        while self._waiting and (idle or (busy and self.plenty and not self._waiting[0].failures)):
             worker, task = next(iter(idle or busy)), self._waiting.popleft()
             if not worker.tasks:
                 worker.busy_since = time.monotonic()
@@ -174,9 +180,10 @@ class Pool:
     def _welcome(self, worker: _Worker, introduction: Future[Any]) -> None:
         self._starting.discard(worker)
         if error := introduction.exception():
+            self._cluster.kill(worker.handle)
             self._failed_starts += 1
             if self._failed_starts > _FAILED_STARTS + self.peak_size:
-                raise RuntimeError(f"Ray cannot start a worker: {_last_line(error)}")
+                raise OSError(f"Ray cannot start a worker: {_last_line(error)}")
             return
         worker.node, build = introduction.result()
         if objection := self._cluster.objection(str(worker.node), build):
@@ -206,6 +213,12 @@ class Pool:
         running, *queued = worker.tasks
         self._waiting.extendleft(queued)
         self._retry(running, cause)
+        # Its node may be gone. Idle workers there must answer again before they get a task,
+        # or one task would spend all its attempts on the dead.
+        for other in [idle for idle in self._vacant[0] if idle.node == worker.node]:
+            self._ready.remove(other)
+            self._file(other)
+            self._await(other)
         if not self._ready:
             self._starved_since = time.monotonic()
 

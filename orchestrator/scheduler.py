@@ -10,17 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.jobs import Job, Plan, Result, Step, Work, run_step, run_whole
+from orchestrator.jobs import Cost, Job, Plan, Result, Step, Work, run_step, run_whole
 from orchestrator.journal import Journal
+from orchestrator.placement import runs_whole
 from orchestrator.pool import Pool, Task
 from orchestrator.settings import ExecutionSettings
-
-# A job this short loses little if it is interrupted, and is not worth splitting.
-_SHORT_JOB_S = 2.0
-# Steps this short would spend too much of their time on round trips...
-_SHORT_STEP_S = 0.025
-# ...unless the job is so long that resuming it midway matters more.
-_LONG_JOB_S = 60.0
 
 
 def journal_key(plans: Mapping[str, Plan], job: Job) -> str:
@@ -35,17 +29,21 @@ class _Active:
     steps: int = 0
     check: int = 0
     seconds: float = 0.0
-    driver_seconds: float = 0.0
     parts: list[Task] = field(default_factory=list)
     pending: int = 0
 
 
 class Scheduler:
     def __init__(
-        self, pool: Pool, plans: Mapping[str, Plan], journal: Journal, settings: ExecutionSettings
+        self,
+        pool: Pool,
+        plans: Mapping[str, Plan],
+        costs: Mapping[str, Cost | None],
+        journal: Journal,
+        settings: ExecutionSettings,
     ) -> None:
-        self._pool, self._plans, self._journal, self._settings = pool, plans, journal, settings
-        self._runs_whole: dict[str, bool] = {}
+        self._pool, self._plans, self._costs = pool, plans, costs
+        self._journal, self._settings = journal, settings
         self._ended: list[tuple[Job, str | None]] = []
         self._unfinished = self._active = 0
         self._width = 1
@@ -57,6 +55,7 @@ class Scheduler:
         while self._unfinished:
             while waiting and self._active < 2 * max(self._pool.size, 1):
                 self._start(waiting.popleft())
+            self._pool.plenty = len(waiting) > self._pool.size
             self._pool.demand = self._unfinished * self._width
             for task in self._pool.collect() if self._active else ():
                 self._receive(task)
@@ -67,9 +66,9 @@ class Scheduler:
         active = _Active(job, journal_key(self._plans, job))
         plan, placement = self._plans[job.variant], self._settings.placement
         self._active += 1
-        # Until a job of its class has been timed, a job is split, which is safe at any cost.
-        cheap = self._runs_whole.get(plan.cost_class) and not self._journal.has_steps(active.key)
-        if placement == "whole" or (placement == "auto" and cheap):
+        whole = runs_whole(self._costs[job.variant], self._unfinished, self._pool.size)
+        whole &= not self._journal.has_steps(active.key)
+        if placement == "whole" or (placement == "auto" and whole):
             self._pool.submit(Task(run_whole, (job,), active, self._settings.job_timeout_s))
         else:
             active.work = plan.work(job.repeat, job.role)
@@ -86,7 +85,7 @@ class Scheduler:
                 return self._finish(active, finished.value)
             except Exception as error:
                 return self._end(active, f"{type(error).__name__}: {error}")
-            active.driver_seconds += time.perf_counter() - started
+            active.seconds += time.perf_counter() - started
             active.steps, active.check = active.steps + 1, _checksum(step)
             replayed = self._journal.replay(active.key, active.steps, active.check)
             if replayed is None:
@@ -113,7 +112,7 @@ class Scheduler:
         if active.work is None:
             if task.error:
                 return self._end(active, task.error)
-            result, active.seconds, active.steps = task.value
+            result, active.seconds = task.value
             return self._finish(active, result)
         active.pending -= 1
         if active.pending:
@@ -128,14 +127,7 @@ class Scheduler:
         self._advance(active, results)
 
     def _finish(self, active: _Active, result: Result) -> None:
-        seconds = active.seconds + active.driver_seconds
-        self._journal.finish(active.key, result, seconds)
-        short_steps = seconds < min(_SHORT_STEP_S * active.steps, _LONG_JOB_S)
-        # A searcher that costs more than its scores would make the driver the bottleneck.
-        whole = seconds < _SHORT_JOB_S or short_steps or active.driver_seconds > active.seconds
-        cost_class = self._plans[active.job.variant].cost_class
-        if active.work is not None or seconds > _LONG_JOB_S:
-            self._runs_whole[cost_class] = whole
+        self._journal.finish(active.key, result, active.seconds)
         self._end(active, None)
 
     def _end(self, active: _Active, cause: str | None) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from classifiers.kernel import Folds, Split, count_confusions
 from orchestrator import metrics, roc
 from orchestrator.design import candidates, check_design
-from orchestrator.jobs import Result, Run, Step, Work
+from orchestrator.jobs import Cost, Result, Run, Step, Work
 from orchestrator.plugins import make_kernel, make_searcher
 from orchestrator.scorer import Scorer
 from orchestrator.settings import ClassifierSettings, ProtocolSettings, SearchSettings
@@ -58,9 +58,11 @@ class SelectionPlan:
         model = self.classifier.model_dump(exclude={"scaling"})
         return f"{self.table.values.shape} {self.search} {model} {self.protocol}"
 
-    def estimate_s(self) -> float:
+    def estimate(self) -> Cost:
         searcher = make_searcher(self.search, len(self.columns), self.seed)
         masks, score = np.array(searcher.ask(), bool), _scorer(self, 0, "search")
+        subsets = min(open_archive(searcher, self.search.budget).capacity, searcher.most_subsets)
+        steps = -(-subsets // len(masks))
         masks = masks[np.argsort(masks.sum(axis=1))][len(masks) // 2 :]
         seconds: list[float] = []
         for count in 1, 1, len(masks):
@@ -68,7 +70,7 @@ class SelectionPlan:
                 started = time.perf_counter()
                 score(masks[:count])
                 seconds.append((time.perf_counter() - started) / count)
-        return min(seconds) * open_archive(searcher, self.search.budget).capacity
+        return Cost(min(seconds) * subsets, steps)
 
     def work(self, repeat: int, role: str) -> Work:
         seed = derive_seed(self.seed, repeat, role, "searcher")

@@ -1,5 +1,6 @@
 """The ask and tell interface."""
 
+import sys
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
@@ -29,7 +30,12 @@ class Searcher(ABC):
     @property
     def default_budget(self) -> int:
         """The most distinct subsets to score when the user sets no budget."""
-        return 1600
+        return self.most_subsets if self.most_subsets < sys.maxsize else 1600
+
+    @property
+    def most_subsets(self) -> int:
+        """How many it proposes at most before it stops by itself."""
+        return sys.maxsize
 
     @abstractmethod
     def ask(self) -> np.ndarray:

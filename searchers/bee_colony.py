@@ -21,7 +21,7 @@ class BeeColony(ScriptedSearcher):
     settings: ABCSettings
 
     @property
-    def default_budget(self) -> int:
+    def most_subsets(self) -> int:
         bees = self.settings.sources + self.settings.onlookers + 1
         return self.settings.sources + self.settings.iterations * bees
 

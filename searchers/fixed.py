@@ -8,5 +8,9 @@ from searchers.scripted import Script, ScriptedSearcher
 class AllFeatures(ScriptedSearcher):
     """No search: scores the features in search.features, or all of them."""
 
+    @property
+    def most_subsets(self) -> int:
+        return 1
+
     def script(self) -> Script:
         yield np.ones((1, self.space.n_features), bool)

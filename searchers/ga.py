@@ -39,7 +39,7 @@ class GeneticAlgorithm(Searcher):
         self._generation = self._last_gain = 0
 
     @property
-    def default_budget(self) -> int:
+    def most_subsets(self) -> int:
         return self.settings.population * self.settings.generations
 
     def ask(self) -> np.ndarray:

@@ -1,5 +1,6 @@
 import contextlib
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,8 @@ from hypothesis import settings
 
 from orchestrator import cluster
 from orchestrator.pool import Pool
+from tests.commands import hivesift
+from tests.faults import write_study
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -55,3 +58,18 @@ def ray_cluster():
 def pool(ray_cluster):
     with contextlib.closing(Pool(ray_cluster, attempts=2)) as started:
         yield started
+
+
+@pytest.fixture(scope="session")
+def undisturbed(tmp_path_factory):
+    """The spec that the fault tests disturb, and its output from one worker left in peace."""
+    folder = tmp_path_factory.mktemp("undisturbed")
+    spec = write_study(folder)
+    hivesift("run", spec, "--workers", 1, "--out", folder / "out")
+    return spec, folder / "out"
+
+
+@pytest.fixture(scope="session")
+def root():
+    if not (hasattr(os, "geteuid") and os.geteuid() == 0 and shutil.which("ip")):
+        pytest.skip("needs root and iproute2, for namespaces and mounts")

@@ -1,0 +1,79 @@
+"""How a study scales with workers and repeats, and how many cores one driver can feed.
+
+Usage: python -m benchmarks.scale [SOURCE], where SOURCE is `afpdb` (the default) or `simulated`.
+"""
+
+import contextlib
+import sys
+import tempfile
+import time
+import uuid
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.command import run_command
+from experiments.material import open_material
+from experiments.spec import load_spec
+from orchestrator import cluster
+from orchestrator.execution import execute
+from orchestrator.journal import Journal
+from orchestrator.pool import Pool
+from orchestrator.tracking import Tracker
+
+
+def driver_ms_per_job(source: str, placement: str, folder: Path) -> float:
+    """CPU time of all the driver's threads. It sees masks and scores, whatever the classifier."""
+    spec = load_spec("paf_ga", {"data.source": source, "execution.placement": placement})
+    folder.mkdir()
+    tracker, clock = Tracker(f"sqlite:///{folder.parent}/mlflow.db", folder), []
+    tracker.begin("scale", uuid.uuid4().hex, {"study": "scale"}, {}, {n: {} for n in spec.resolved})
+    with (
+        cluster.connect(None, 2) as ray,
+        contextlib.closing(Pool(ray, 1)) as pool,
+        contextlib.closing(Journal(folder)) as journal,
+    ):
+        outcome = execute(
+            open_material(spec).plans(lambda: pool),
+            10 if placement == "whole" else 3,
+            journal,
+            lambda: pool,
+            spec.execution,
+            tracker.log,
+            on_progress=lambda *_: clock.append(time.process_time()),
+            on_estimate=lambda *_: None,
+        )
+    tracker.close(wait=False)
+    return 1e3 * (clock[-1] - clock[0]) / outcome.jobs
+
+
+def main(source: str = "afpdb") -> None:
+    with tempfile.TemporaryDirectory() as folder:
+
+        def study(name: str, repeats: int, workers: int) -> tuple[float, float]:
+            """Its seconds, and the worker ms of a job."""
+            out = Path(folder, f"{name}-{repeats}-{workers}")
+            options = ["--data", source, "--repeats", repeats, "--workers", workers, "--out", out]
+            usage = run_command(folder, name, *options)
+            print(
+                f"| {name} | {repeats} | {workers} | {usage.seconds:.1f} | {usage.driver_mb:.0f} |"
+            )
+            return usage.seconds, 1e3 * pd.read_csv(out / "runs.csv").seconds.mean() / 7
+
+        warm_up = ["--data", source, "--repeats", 1, "--set", "search.budget=2"]
+        run_command(folder, "paf_ga_mlp", *warm_up)
+        print("| Study | Repeats | Workers | Seconds | Driver's peak MB |\n|---|---|---|---|---|")
+        (few_s, _), (many_s, knn_ms) = (study("paf_ga", repeats, 2) for repeats in (3, 30))
+        (one_s, _), (two_s, mlp_ms) = (study("paf_ga_mlp", 2, workers) for workers in (1, 2))
+        print(f"\nTen times the repeats: {many_s / few_s:.1f} times the time.")
+        print(f"Two workers: {one_s / two_s:.2f} times as fast as one.\n")
+        print(f"A job takes a worker {knn_ms:.0f} ms with kNN and {mlp_ms:,.0f} ms with the MLP.\n")
+        print("| Placement | Driver ms a job | Cores fed, kNN | Cores fed, MLP |")
+        print("|---|---|---|---|")
+        for placement in "whole", "split":
+            ms = driver_ms_per_job(source, placement, Path(folder, placement))
+            print(f"| {placement} | {ms:.2f} | {knn_ms / ms:,.0f} | {mlp_ms / ms:,.0f} |")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
