@@ -4,9 +4,9 @@ import contextlib
 import logging
 import os
 import secrets
-import shutil
 import signal
 import socket
+import subprocess
 import sys
 import tempfile
 import threading
@@ -49,6 +49,7 @@ class Cluster:
         ray.cloudpickle.register_pickle_by_value(actor)
         self._folder = str(Path.cwd())
         self._build = actor.installed_build()
+        self._gpus_each = 0
         self._shunned: set[str] = set()
         self._worker = ray.remote(num_cpus=1)(_located(actor.Worker, ray.get_runtime_context))
 
@@ -57,12 +58,19 @@ class Cluster:
             return self.cpus
         return int(self._ray.available_resources().get("CPU", 0))
 
+    def prefer_gpus(self) -> None:
+        """Where Ray has GPUs, give each later worker one, and start no more workers than that."""
+        if gpus := int(self._ray.cluster_resources().get("GPU", 0)):
+            self._gpus_each, self.cpus = 1, min(self.cpus or gpus, gpus)
+
     def put(self, value: Any) -> Any:
         return self._ray.put(value)
 
     def spawn(self) -> Any:
         avoid = {"ray.io/node-id": f"!in({','.join(self._shunned)})"} if self._shunned else None
-        return self._worker.options(label_selector=avoid).remote(self._folder)
+        return self._worker.options(label_selector=avoid, num_gpus=self._gpus_each).remote(
+            self._folder
+        )
 
     def kill(self, worker: Any) -> None:
         self._ray.kill(worker)
@@ -113,8 +121,9 @@ def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
     address = address or os.environ.get("RAY_ADDRESS") or "local"
     running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
     embedded = address == "local" and not running
+    settings = _QUIET | (_SEALED if embedded else _client_auth())
     with contextlib.ExitStack() as stack:
-        with _environment(_QUIET | (_SEALED if embedded else {})), _own_signal_handler():
+        with _environment(settings), _own_signal_handler():
             import ray
 
             if not running:
@@ -126,12 +135,24 @@ def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
                     _check_reachable(address)
                 stack.callback(ray.shutdown)
                 _start(ray, address, options)
-        if embedded:
-            stack.enter_context(_environment({k: v for k, v in _SEALED.items() if "AUTH" in k}))
+        if not running:
+            stack.enter_context(_environment({k: v for k, v in settings.items() if "AUTH" in k}))
         cluster = Cluster(ray, workers, embedded)
         if not embedded:
             cluster.check_nodes()
         yield cluster
+
+
+def _client_auth() -> dict[str, str]:
+    """Ray expects a token by default. With none at hand, the cluster may still be one without."""
+    told = any(
+        name in os.environ for name in ("RAY_AUTH_MODE", "RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH")
+    )
+    return (
+        {}
+        if told or (Path.home() / ".ray" / "auth_token").exists()
+        else {"RAY_AUTH_MODE": "disabled"}
+    )
 
 
 def usable_cpus() -> int:
@@ -146,7 +167,13 @@ def _private_options(ray: Any, workers: int, stack: contextlib.ExitStack) -> dic
     # Ray keeps Unix sockets in this folder, and their paths must be short.
     short = len(tempfile.gettempdir()) < 24 or os.name == "nt"
     folder = tempfile.mkdtemp(prefix="ray", dir=None if short else "/tmp")
-    stack.callback(shutil.rmtree, folder, ignore_errors=True)
+    janitor = [sys.executable, "-P", str(Path(__file__).with_name("janitor.py")), folder]
+    quiet = subprocess.DEVNULL
+    stack.enter_context(
+        subprocess.Popen(
+            janitor, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, start_new_session=True
+        )
+    )
     return {"num_cpus": workers, "include_dashboard": False, "_temp_dir": folder}
 
 
