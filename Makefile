@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# The CNN's tests skip without its extra. To run them: make test TEST_EXTRAS=dev,cnn
 TEST_EXTRAS ?= dev
 
 .PHONY: run test install bench

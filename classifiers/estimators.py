@@ -65,6 +65,10 @@ class KNN(_Classifier):
 
     def _shares(self, values: np.ndarray) -> np.ndarray:
         rows = np.arange(len(self.labels_) + len(values))
+        if not np.isin(self.labels_, range(len(self.classes_))).all() or len(self.values_) != len(
+            self.labels_
+        ):
+            raise ValueError("the stored rows and labels do not match")
         train, test = np.split(rows, [len(self.labels_)])
         labels = np.pad(self.labels_, (0, len(values)))
         table = np.concatenate([self.values_, values])
@@ -169,6 +173,8 @@ class LLGMN(_Classifier):
     def _shares(self, values: np.ndarray) -> np.ndarray:
         classes, features = len(self.classes_), values.shape[1]
         weights = _checked(self.weights_, llgmn.size_of(features, classes * self.components_))
+        if not self.centre_.shape == self.factor_.shape == (features,):
+            raise ValueError(f"expected a centre and a factor for each of {features} features")
         rows = deal((values - self.centre_) * self.factor_)
         return llgmn.predict(weights, classes, self.components_, rows, np.arange(features))
 

@@ -1,12 +1,11 @@
 """`python -m experiments.extract`: measurements of single records, as CSV."""
 
 import logging
-import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from experiments.launch import application, guarded
 
@@ -29,6 +28,7 @@ def beats(inputs: Inputs, lead: LeadName = None) -> None:
     Example:
       hivesift extract beats qtdb/sel100 --lead V5 > beats.csv
     """
+    from experiments.per_input import print_each
     from experiments.readers.signals import best_lead
 
     def measure(path: Path) -> Iterable[Iterable[Any]]:
@@ -63,6 +63,7 @@ def hrv(
     Example:
       hivesift extract hrv afpdb/n01 afpdb/p01.hea morning_rr.txt > hrv.csv
     """
+    from experiments.per_input import print_each
     from experiments.readers.intervals import read_intervals
     from features import HRV_NAMES, hrv_features
 
@@ -72,32 +73,6 @@ def hrv(
         return [found.values()]
 
     print_each(inputs, HRV_NAMES, measure)
-
-
-def print_each(
-    inputs: Sequence[Path],
-    columns: Sequence[str],
-    measure: Callable[[Path], Iterable[Iterable[Any]]],
-) -> None:
-    """Print each input's rows behind its name. A bad input is named and does not stop the rest."""
-    from experiments.readers.records import expand_folders, record_name
-    from experiments.writing import write_rows
-    from orchestrator.errors import InputError
-
-    header, failed = [["record", *columns]], False
-    for path in expand_folders(inputs):
-        try:
-            rows, name = measure(path), record_name(path)
-        except ValueError as error:
-            place = "" if isinstance(error, InputError) else f"{path}: "
-            logging.getLogger("hivesift").info("Error: %s%s", place, error)
-            failed = True
-            continue
-        write_rows(sys.stdout, header)
-        write_rows(sys.stdout, ([name, *row] for row in rows))
-        header = []
-    if failed:
-        raise Exit(2)
 
 
 if __name__ == "__main__":

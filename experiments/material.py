@@ -10,41 +10,50 @@ import numpy as np
 
 from experiments.datasets.catalogue import is_named, open_cohort
 from experiments.datasets.settings import DataSettings
-from experiments.spec import Spec
+from experiments.spec import Spec, Variant
 from experiments.tables import beats
 from experiments.tables.hrv import hrv_table
+from experiments.tables.qt import qt_table
 from experiments.tables.store import Extraction
+from experiments.tables.strips import strip_names, strip_table
 from experiments.tables.user_table import user_table
 from features import HRV_NAMES
-from orchestrator.design import check_design
 from orchestrator.errors import InputError
+from orchestrator.jobs import Plan
 from orchestrator.pool import Pool
+from orchestrator.qt.plan import AcrossRecordsPlan, WithinRecordPlan
 from orchestrator.selection import SelectionPlan
-from orchestrator.table import FeatureTable
+from orchestrator.signal_plan import SignalPlan
+from orchestrator.table import FeatureTable, encode
 
 log = logging.getLogger("hivesift")
 
 _SLOW_KNN_ROWS = 10_000
-_FEATURES = {"hrv": (HRV_NAMES, hrv_table), "beats": (beats.NAMES, beats.beat_table)}
+_TABLES = {"hrv": hrv_table, "beats": beats.beat_table, "strips": strip_table, "qt": qt_table}
 
 
 class Material(ABC):
     """Opening it finds all that can be found wrong without Ray."""
 
     def __init__(
-        self, spec: Spec, name: str, digest: str, outline: FeatureTable, citation: str = ""
+        self,
+        spec: Spec,
+        name: str,
+        digest: str,
+        outline: Callable[[DataSettings], FeatureTable],
+        citation: str = "",
     ) -> None:
         self.spec, self.digest = spec, digest
         self._about = {"name": name, "hash": digest, "citation": citation}
         self.skipped: dict[str, str] = {}
         self.extractions: dict[str, Extraction] = {}
         for variant in spec.resolved.values():
-            check_design(outline, variant.search, variant.classifier, variant.protocol)
+            _plan(outline(variant.data), variant, spec.seed)
 
     @abstractmethod
     def extract(self, data: DataSettings, pool: Callable[[], Pool]) -> Extraction: ...
 
-    def plans(self, pool: Callable[[], Pool]) -> dict[str, SelectionPlan]:
+    def plans(self, pool: Callable[[], Pool]) -> dict[str, Plan]:
         plans, slow = {}, False
         by_settings: dict[str, Extraction] = {}
         for name, variant in self.spec.resolved.items():
@@ -52,13 +61,7 @@ class Material(ABC):
                 by_settings[key] = self.extract(variant.data, pool)
             self.extractions[name] = extraction = by_settings[key]
             self.skipped |= extraction.skipped
-            plans[name] = SelectionPlan(
-                extraction.table,
-                variant.search,
-                variant.classifier,
-                variant.protocol,
-                self.spec.seed,
-            )
+            plans[name] = _plan(extraction.table, variant, self.spec.seed)
             quadratic = variant.classifier.model == "knn" and not variant.protocol.subsample
             slow |= quadratic and len(extraction.table.labels) > _SLOW_KNN_ROWS
         for name, reason in sorted(self.skipped.items()):
@@ -92,7 +95,7 @@ class _UserTable(Material):
             )
         self._extraction = user_table(spec.data)
         table = self._extraction.table
-        super().__init__(spec, Path(spec.data.source).name, table.digest, table)
+        super().__init__(spec, Path(spec.data.source).name, table.digest, lambda _: table)
 
     def extract(self, data: DataSettings, pool: Callable[[], Pool]) -> Extraction:
         return self._extraction
@@ -101,19 +104,44 @@ class _UserTable(Material):
 class _Records(Material):
     def __init__(self, spec: Spec) -> None:
         self.cohort = cohort = open_cohort(spec.data)
-        names, self._extract = _FEATURES[spec.data.features]
-        rows = [(record.label, record.subject) for record in cohort.records]
-        if spec.data.features == "beats":
-            rows += [(cohort.classes[0], r.subject) for r in cohort.records if r.by_rhythm]
-            rows *= min(spec.data.beats, 10)
-        labels, subjects = [row[0] for row in rows], [row[1] for row in rows]
-        values = np.zeros((len(rows), len(names)))
-        outline = FeatureTable.of(values, names, labels, cohort.classes, subjects)
-        super().__init__(spec, cohort.name, cohort.digest, outline, cohort.citation)
+        if not cohort.records:
+            raise InputError(f"{spec.data.source} holds no record that this experiment can use")
+        super().__init__(spec, cohort.name, cohort.digest, self._outline, cohort.citation)
         self.skipped |= cohort.skipped
 
     def extract(self, data: DataSettings, pool: Callable[[], Pool]) -> Extraction:
-        return self._extract(self.cohort, data, pool)
+        return _TABLES[data.features](self.cohort, data, pool)
+
+    def _outline(self, data: DataSettings) -> FeatureTable:
+        """The table to come, as far as it is known: names, classes and subjects."""
+        cohort = self.cohort
+        rows = [(record.label, record.subject) for record in cohort.records]
+        if data.features == "beats":
+            rows += [(cohort.classes[0], r.subject) for r in cohort.records if r.by_rhythm]
+            rows *= min(data.beats, 10)
+        names = {"hrv": HRV_NAMES, "beats": beats.NAMES, "strips": strip_names(data), "qt": ()}[
+            data.features
+        ]
+        labels, subjects = zip(*rows, strict=True)
+        values = np.broadcast_to(0.0, (len(rows), len(names)))
+        return FeatureTable(
+            values, names, encode(labels, cohort.classes), cohort.classes, encode(subjects, ())
+        )
+
+
+def _plan(table: FeatureTable, variant: Variant, seed: int) -> Plan:
+    design = table, variant.search, variant.classifier, variant.protocol
+    plan: Plan
+    if variant.data.features == "qt":
+        plan = (AcrossRecordsPlan if variant.qt.across_records else WithinRecordPlan)(
+            *design, variant.qt, seed
+        )
+    elif variant.data.features == "strips" and variant.classifier.model == "cnn":
+        plan = SignalPlan(*design, seed)
+    else:
+        plan = SelectionPlan(*design, seed)
+    plan.check()
+    return plan
 
 
 def open_material(spec: Spec) -> Material:

@@ -20,6 +20,7 @@ from orchestrator.settings import (
     ClassifierSettings,
     ExecutionSettings,
     ProtocolSettings,
+    QTSettings,
     SearchSettings,
     Section,
 )
@@ -36,9 +37,12 @@ class Variant(Section):
     search: SearchSettings = SearchSettings()
     classifier: ClassifierSettings = ClassifierSettings()
     protocol: ProtocolSettings = ProtocolSettings()
+    qt: QTSettings = QTSettings()
 
     def in_use(self) -> dict[str, Any]:
-        sections = ("data", "search", "classifier", "protocol")
+        sections = ["data", "search", "classifier", "protocol"] + ["qt"] * (
+            self.data.features == "qt"
+        )
         return {name: getattr(self, name).in_use() for name in sections}
 
     def parameters(self) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from experiments.final_models import fit_final_models
 from experiments.folder import RESULT_FILES, claim, write_results
 from experiments.material import Material, open_material
 from experiments.progress import Progress, duration
@@ -85,6 +86,8 @@ def _work(
         def pool() -> Pool:
             """Ray starts only when there is work for it."""
             ray = stack.enter_context(cluster.connect(address, workers))
+            if any(variant.classifier.model == "cnn" for variant in spec.resolved.values()):
+                ray.prefer_gpus()
             started = stack.enter_context(contextlib.closing(Pool(ray, spec.execution.attempts)))
             stack.callback(
                 lambda: execution.update(workers=started.peak_size, nodes=len(started.nodes))
@@ -103,12 +106,14 @@ def _work(
             )
         if not outcome.failures:
             journal.forget_steps()
+        fit_final_models(folder, material, plans, outcome, pool)
 
     if (repeats := max((run.repeat + 1 for run in outcome.runs), default=0)) > spec.repeats:
         log.info("%s already holds %d repeats. All are kept and reported.", folder, repeats)
         spec = spec.model_copy(update={"repeats": repeats})
     for job, cause in outcome.failures:
-        log.warning("Failed: %s, repeat %d, %s: %s", *job, cause)
+        repeat = f", repeat {job.repeat}" * (job.repeat >= 0)
+        log.warning("Failed: %s%s, %s: %s", job.variant, repeat, job.role, cause)
     candidates = {name: plan.candidates for name, plan in plans.items()}
     summary = summarise(spec, data, candidates, outcome, execution)
     shares = {

@@ -10,6 +10,7 @@ from experiments.folder import FORMAT
 from experiments.spec import Spec
 from experiments.statistics.anova import Untestable
 from experiments.statistics.comparison import compare_groups, tested_share
+from experiments.statistics.intervals import intervals
 from experiments.statistics.selection import p_value, stability
 from orchestrator.execution import Outcome
 from orchestrator.jobs import Run
@@ -35,8 +36,12 @@ def summarise(
         "data": dict(data),
         "variants": {
             name: {
-                "metric": variant.protocol.metric,
+                "metric": "T-end sensitivity"
+                if variant.data.features == "qt"
+                else variant.protocol.metric,
+                "needs_marks": variant.data.features == "qt" and not variant.qt.across_records,
                 **_variant(runs[name], candidates[name]),
+                "intervals": intervals(mean_confusion(runs[name]), data["groups"]),
                 "published": published.get(name),
             }
             for name, variant in spec.resolved.items()
@@ -51,6 +56,11 @@ def measured(runs: Sequence[Run], score: str) -> list[float]:
     return [value for run in runs if (value := run.scores.get(score)) is not None]
 
 
+def mean_confusion(runs: Sequence[Run]) -> np.ndarray | None:
+    matrices = [run.details["confusion"] for run in runs if "confusion" in run.details]
+    return np.mean(matrices, axis=0) if matrices else None
+
+
 def _variant(runs: Sequence[Run], candidates: Sequence[str]) -> dict[str, Any]:
     found: dict[str, Any] = {"runs": len(runs)}
     for score in (*THREE_SCORES, "n_features"):
@@ -60,6 +70,11 @@ def _variant(runs: Sequence[Run], candidates: Sequence[str]) -> dict[str, Any]:
     shuffles = [score for run in runs for score in run.details.get("chance_scores", [])]
     subsets = [subset for run in runs for subset in run.details.get("subsets", [])]
     return found | {
+        "means": {
+            score: float(np.mean(values))
+            for score in dict.fromkeys(name for run in runs for name in run.scores)
+            if score not in found and (values := measured(runs, score))
+        },
         "shuffles": len(shuffles),
         "p_value": p_value(measured(runs, "search_score"), shuffles),
         "stability": stability(subsets, candidates),

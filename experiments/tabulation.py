@@ -48,6 +48,67 @@ def variants_table(variants: Mapping[str, Mapping[str, Any]]) -> TextTable:
     return TextTable(title, header + ["Published"] * published, rows)
 
 
+def intervals_table(variants: Mapping[str, Mapping[str, Any]]) -> TextTable:
+    rows = [
+        [
+            name,
+            *(
+                MISSING if i is None else "{:.3f} ({:.2f}-{:.2f})".format(*i)
+                for i in found.values()
+            ),
+        ]
+        for name, variant in variants.items()
+        if (found := variant["intervals"])
+    ]
+    header = ["Variant", "Accuracy", "Sensitivity", "Specificity", "Precision"]
+    return TextTable("Held out, with 95% intervals for this many subjects", header, rows)
+
+
+def qt_tables(variants: Mapping[str, Mapping[str, Any]]) -> list[TextTable]:
+    """Empty for other studies. The references follow the last variant scored on the same beats."""
+    references = {
+        "blind": "blind guess",
+        "ecgpuwave": "ecgpuwave",
+        "second_cardiologist": "2nd cardiologist",
+    }
+    styles = {"sensitivity": ".2%", "ppv": ".2%", "error_rate": ".2%"}
+    styles |= dict.fromkeys(("mean_ms", "sd_ms", "pooled_sd_ms"), ".1f")
+    last = {variant["needs_marks"]: name for name, variant in variants.items()}
+    lines = []
+    for name, variant in variants.items():
+        lines.append((name, "", variant["means"]))
+        if name in last.values():
+            lines += [
+                (f"({title})", f"{key}_", variant["means"]) for key, title in references.items()
+            ]
+    header = [
+        "Method",
+        "Beats",
+        "Sensitivity",
+        "PPV",
+        "Error rate",
+        "Mean ms",
+        "SD ms",
+        "Pooled SD",
+    ]
+    return [
+        TextTable(
+            f"{title} against the cardiologist; SD is the mean over records",
+            header,
+            [
+                [name, f"{means[f'{prefix}beats']:.0f}"]
+                + [
+                    number(means.get(f"{prefix}{point}_{key}"), style)
+                    for key, style in styles.items()
+                ]
+                for name, prefix, means in lines
+                if f"{prefix}beats" in means
+            ],
+        )
+        for point, title in {"t_end": "T end", "qrs_onset": "QRS onset", "qt": "QT"}.items()
+    ]
+
+
 def anova_table(anova: Mapping[str, Any]) -> TextTable:
     def source(name: str) -> list[str]:
         ss, df, ms = (anova[f"{figure}_{name.lower()}"] for figure in ("ss", "df", "ms"))
@@ -74,7 +135,7 @@ def pairs_table(pairs: Sequence[Mapping[str, Any]]) -> TextTable:
             pair["a"],
             pair["b"],
             *(f"{pair[key]:.{places}f}" for key in ("difference", "low", "high")),
-            probability(pair["p_tukey"]),
+            "<1e-06" if pair["p_tukey"] < 1e-6 else probability(pair["p_tukey"]),
             *[probability(pair["p_holm"])] * paired,
         ]
         for pair in pairs

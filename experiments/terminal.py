@@ -47,8 +47,12 @@ def show_study(study: "Study") -> None:
         + f", {len(data['skipped'])} records skipped"
         * bool(data["skipped"]),
         tabulation.variants_table(summary["variants"]),
+        tabulation.intervals_table(summary["variants"]),
+        *tabulation.qt_tables(summary["variants"]),
     ]
-    if failed := {(job["variant"], job["repeat"]) for job in summary["failed"]}:
+    if failed := {
+        (job["variant"], job["repeat"]) for job in summary["failed"] if job["repeat"] >= 0
+    }:
         blocks.append(
             f"Runs missing from all figures: {len(failed)}, because a job of theirs failed. "
             "summary.json lists the causes. The same command retries only those jobs."

@@ -1,5 +1,7 @@
 """What the figures mean, in plain words."""
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -21,6 +23,8 @@ def score_sentences(summary: Mapping[str, Any]) -> list[str]:
         return ["No run finished, so there is no score."]
     best = summary["variants"][name]
     metric, sentences = best["metric"].replace("_", " "), []
+    if "t_end_sd_ms" in best["means"]:
+        return _qt_sentences(summary["variants"])
     if best["held_out_score"] is not None:
         sentences.append(
             f"Expect about {best['held_out_score']:.3f} {metric} from {name} on new subjects: "
@@ -45,6 +49,21 @@ def score_sentences(summary: Mapping[str, Any]) -> list[str]:
         )
     if (count := len(summary["variants"])) > 1:
         sentences.append(f"It is the best of {count} variants, and that choice flatters it too.")
+    return sentences
+
+
+def _qt_sentences(variants: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    sentences = []
+    for marks, where in (False, "records that it never saw"), (True, "a record's later beats"):
+        if name := best_variant({n: v for n, v in variants.items() if v["needs_marks"] == marks}):
+            means = defaultdict(lambda: math.nan, variants[name]["means"])
+            sentences.append(
+                f"On {where}, {name} finds {means['t_end_sensitivity']:.1%} of T ends within "
+                f"150 ms, with a bias of {means['t_end_mean_ms']:.1f} ms and an SD within records "
+                f"of {means['t_end_sd_ms']:.1f} ms. A blind guess at a fixed time after the R peak "
+                f"finds {means['blind_t_end_sensitivity']:.1%}, with an SD of "
+                f"{means['blind_t_end_sd_ms']:.1f} ms."
+            )
     return sentences
 
 

@@ -37,7 +37,11 @@ def check_design(
     classifier: ClassifierSettings,
     protocol: ProtocolSettings,
 ) -> None:
-    _check_classes(table, protocol)
+    check_classes(table, protocol)
+    if classifier.model == "cnn":
+        raise InputError(
+            "classifier.model 'cnn' reads a signal, so it needs data.features = 'strips'"
+        )
     check_search(len(candidates(table.names, search.features)), search, classifier)
     rows = len(table.labels)
     if classifier.model == "knn" and protocol.subsample is None and rows > MOST_KNN_ROWS:
@@ -67,7 +71,7 @@ def check_search(width: int, search: SearchSettings, classifier: ClassifierSetti
             model_settings(classifier, {name: value})
 
 
-def _check_classes(table: FeatureTable, protocol: ProtocolSettings) -> None:
+def check_classes(table: FeatureTable, protocol: ProtocolSettings) -> None:
     if len(table.classes) < 2:
         raise InputError(f"the data have one class only ('{table.classes[0]}'); two are needed")
     subjects = groups_per_class(table.labels, table.groups, len(table.classes))

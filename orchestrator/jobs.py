@@ -11,6 +11,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from orchestrator.models import Model
+
 Result = dict[str, Any]
 """Plain JSON data."""
 
@@ -61,12 +63,19 @@ class Plan(Protocol):
         """The jobs of one repeat."""
 
     @property
+    def candidates(self) -> list[str]:
+        """The features that its searches choose from."""
+
+    @property
     def digest(self) -> str:
         """Changes whenever the data do, so that the journal never serves a stale result."""
 
     @property
     def cost_class(self) -> str:
         """Equal for plans whose jobs cost about the same."""
+
+    def check(self) -> None:
+        """Raise `InputError` if its data cannot support its settings."""
 
     def estimate(self) -> Cost:
         """About the most that one job costs, from a short trial."""
@@ -75,6 +84,13 @@ class Plan(Protocol):
 
     def assemble(self, variant: str, repeat: int, results: Mapping[str, Result]) -> Run:
         """Combine the results of one repeat, given by role."""
+
+    def final_model(self, runs: Sequence[Run]) -> Model:
+        """Fitted on all rows."""
+
+
+def final_model(plans: Mapping[str, Plan], variant: str, runs: Sequence[Run]) -> Model:
+    return plans[variant].final_model(runs)
 
 
 def estimate(plans: Mapping[str, Plan], variant: str) -> Cost:

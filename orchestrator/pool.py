@@ -52,6 +52,7 @@ class Pool:
         self._events: queue.SimpleQueue[tuple[_Worker, Task | None, Future[Any]]] = (
             queue.SimpleQueue()
         )
+        self._value: Any = None
         self._shared: Any = None
         self._next_tick = 0.0
         self._starved_since: float | None = time.monotonic()
@@ -76,7 +77,9 @@ class Pool:
 
     def share(self, value: Any) -> None:
         """Put what all later tasks read into the object store, once."""
-        self._shared = self._cluster.put(value)
+        if value is self._value:
+            return
+        self._value, self._shared = value, self._cluster.put(value)
         for worker in self._ready:
             worker.handle.hold.remote(self._shared)
 

@@ -30,11 +30,15 @@ def pooled(folds: Sequence[list[Tally]]) -> tuple[float, list[float]]:
     areas, curves = [], []
     for tallies in zip(*folds, strict=True):
         counts = _merged(np.concatenate(tallies, axis=1))[1:, ::-1]
+        if not counts.sum(axis=1).all():
+            continue
         hits, alarms = np.pad(counts.cumsum(axis=1), ((0, 0), (1, 0))) / counts.sum(
             1, keepdims=True
         )
         areas.append(np.trapezoid(hits, alarms))
         curves.append(np.interp(np.linspace(0, 1, _CURVE_POINTS), alarms, hits))
+    if not areas:
+        return np.nan, []
     return float(np.mean(areas)), np.mean(curves, axis=0).round(4).tolist()
 
 

@@ -9,8 +9,10 @@ import numpy as np
 
 from classifiers.kernel import Folds, Split, count_confusions
 from orchestrator import metrics, roc
+from orchestrator.consensus import consensus
 from orchestrator.design import candidates, check_design
 from orchestrator.jobs import Cost, Result, Run, Step, Work
+from orchestrator.models import Model, fit_model
 from orchestrator.plugins import make_kernel, make_searcher
 from orchestrator.scorer import Scorer
 from orchestrator.settings import ClassifierSettings, ProtocolSettings, SearchSettings
@@ -33,7 +35,7 @@ class SelectionPlan:
     protocol: ProtocolSettings
     seed: int
 
-    def __post_init__(self) -> None:
+    def check(self) -> None:
         check_design(self.table, self.search, self.classifier, self.protocol)
 
     @cached_property
@@ -132,6 +134,28 @@ class SelectionPlan:
     def outer_split(self, repeat: int, role: str) -> Split:
         return _outer_folds(self, repeat)[int(role.removeprefix("outer-"))]
 
+    def search_splits(self, repeat: int, role: str) -> tuple[np.ndarray, np.ndarray, list[Split]]:
+        """The rows that one search may see, their labels for it, and its splits of them."""
+
+        def seed(purpose: str) -> int:
+            return derive_seed(self.seed, repeat, role, purpose)
+
+        table, protocol = self.table, self.protocol
+        labels, rows = table.labels, np.arange(len(table.labels))
+        if role.startswith("chance"):
+            labels = shuffled_labels(labels, table.groups, seed("labels"))
+        if role.startswith("outer"):
+            rows, _ = self.outer_split(repeat, role)
+        if protocol.subsample:
+            rows = rows[subsample(labels[rows], protocol.subsample, seed("subsample"))]
+        labels, units = (
+            labels[rows],
+            table.groups[rows] if protocol.search_split == "group" else rows,
+        )
+        if protocol.search_holdout:
+            return rows, labels, [holdout(labels, units, protocol.search_holdout, seed("folds"))]
+        return rows, labels, stratified_folds(labels, units, protocol.search_folds, seed("folds"))
+
     def assemble(self, variant: str, repeat: int, results: Mapping[str, Result]) -> Run:
         main = results["search"]
         outer = [result for role, result in results.items() if role.startswith("outer")]
@@ -157,6 +181,17 @@ class SelectionPlan:
         curves = {"best_fitness": [(step, best) for step, _, best in main["history"]]}
         return Run(variant, repeat, scores, main["features"], curves, details)
 
+    def final_model(self, runs: Sequence[Run]) -> Model:
+        """The features chosen most often, with the classifier's settings chosen most often."""
+        features = consensus([run.features for run in runs])
+        choices = [run.details["choice"] for run in runs]
+        place = {name: column for column, name in enumerate(self.table.names)}
+        values = self.table.values[:, [place[name] for name in features]]
+        choice, seed = max(choices[:200], key=choices.count), derive_seed(self.seed, "final")
+        model = fit_model(values, self.table.labels, self.classifier, choice, seed)
+        model.about["features"] = features
+        return model
+
     def _mask(self, members: list[int]) -> np.ndarray:
         return np.isin(np.arange(len(self.columns)), members)
 
@@ -178,25 +213,10 @@ def _outer_folds(plan: SelectionPlan, repeat: int) -> list[Split]:
 @lru_cache(maxsize=4)
 def _scorer(plan: SelectionPlan, repeat: int, role: str) -> Scorer:
     """The fitness of one search. It is given none of the rows that the search may not see."""
-
-    def seed(purpose: str) -> int:
-        return derive_seed(plan.seed, repeat, role, purpose)
-
-    table, protocol = plan.table, plan.protocol
-    labels, rows = table.labels, np.arange(len(table.labels))
-    if role.startswith("chance"):
-        labels = shuffled_labels(labels, table.groups, seed("labels"))
-    if role.startswith("outer"):
-        rows, _ = plan.outer_split(repeat, role)
-    if protocol.subsample:
-        rows = rows[subsample(labels[rows], protocol.subsample, seed("subsample"))]
-    values, labels = table.values, labels[rows]
+    rows, labels, splits = plan.search_splits(repeat, role)
+    values = plan.table.values
     if values.shape != (len(rows), len(plan.columns)):
         values = values[np.ix_(rows, plan.columns)]
-    units = table.groups[rows] if protocol.search_split == "group" else rows
-    if protocol.search_holdout:
-        splits = [holdout(labels, units, protocol.search_holdout, seed("folds"))]
-    else:
-        splits = stratified_folds(labels, units, protocol.search_folds, seed("folds"))
-    folds = Folds(values, labels, len(table.classes), splits, plan.classifier.scaling)
-    return Scorer(make_kernel(folds, plan.classifier, {}, seed("classifier")), protocol.metric)
+    folds = Folds(values, labels, len(plan.table.classes), splits, plan.classifier.scaling)
+    seed = derive_seed(plan.seed, repeat, role, "classifier")
+    return Scorer(make_kernel(folds, plan.classifier, {}, seed), plan.protocol.metric)

@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator, model_validator
 
+from classifiers.cnn import CNNSettings
 from classifiers.registry import CLASSIFIERS
 from classifiers.scaling import ScalingMethod
 from orchestrator.errors import suggest
 from orchestrator.metrics import Metric
 from searchers.registry import SEARCHERS
+
+_MODELS = {name: settings for name, (_, settings) in CLASSIFIERS.items()} | {"cnn": CNNSettings}
 
 
 class Section(BaseModel):
@@ -91,10 +94,10 @@ class _ClassifierSettings(Section):
     @field_validator("model")
     @classmethod
     def _is_known(cls, model: str) -> str:
-        return _known(model, CLASSIFIERS, "classifier")
+        return _known(model, _MODELS, "classifier")
 
     def in_use(self) -> dict[str, Any]:
-        settings = self._with_chosen(self.model, CLASSIFIERS, "parameters")
+        settings = self._with_chosen(self.model, _MODELS, "parameters")
         return {key: v for key, v in settings.items() if self.tune or key not in ("tune", "trials")}
 
 
@@ -103,9 +106,7 @@ if TYPE_CHECKING:
     ClassifierSettings = _ClassifierSettings
 else:
     SearchSettings = _with_tables(_SearchSettings, {n: s.Settings for n, s in SEARCHERS.items()})
-    ClassifierSettings = _with_tables(
-        _ClassifierSettings, {name: settings for name, (_, settings) in CLASSIFIERS.items()}
-    )
+    ClassifierSettings = _with_tables(_ClassifierSettings, _MODELS)
 
 
 class ProtocolSettings(Section):
@@ -125,6 +126,12 @@ class ProtocolSettings(Section):
         if folds == 1:
             raise ValueError("expected 0 (no held-out score) or at least 2, got 1")
         return folds
+
+
+class QTSettings(Section):
+    points: int = Field(7, ge=1, le=31, description="networks in the chain")
+    across_records: bool = Field(False, description="learn from other records, not the same one")
+    learn_share: float = Field(0.5, gt=0, lt=1, description="of a record's marked beats")
 
 
 class ExecutionSettings(Section):

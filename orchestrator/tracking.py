@@ -15,10 +15,11 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
-from orchestrator.jobs import Run
+if TYPE_CHECKING:
+    from orchestrator.jobs import Run
 
 DEFAULT_URI = "sqlite:///mlflow.db"
 MLFLOW_ENVIRONMENT = {"MLFLOW_DISABLE_TELEMETRY": "true", "DO_NOT_TRACK": "true"}
@@ -85,7 +86,7 @@ class Tracker:
         """Open the parent run. `variants` holds the parameters of each variant's children."""
         self._send("begin", experiment, study_id, tags, parameters, variants)
 
-    def log(self, run: Run) -> None:
+    def log(self, run: "Run") -> None:
         scores = run.scores | {"seconds": run.seconds}
         self._send("child", run.variant, run.repeat, scores, run.features, run.curves)
 

@@ -21,13 +21,15 @@ def subjects_table(subjects=40, rows_each=2, features=12, shift=0.0, seed=0, cla
 
 
 def plan_for(table, search=None, classifier=None, protocol=None, seed=0):
-    return SelectionPlan(
+    plan = SelectionPlan(
         table,
         SearchSettings(**(search or {"budget": 120})),
         ClassifierSettings(**(classifier or {})),
         ProtocolSettings(**(protocol or {})),
         seed,
     )
+    plan.check()
+    return plan
 
 
 def run_of(plan, repeat=0):

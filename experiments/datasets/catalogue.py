@@ -34,6 +34,9 @@ def open_cohort(data: DataSettings) -> Cohort:
         )
     if file := labels_file(folder):
         return labelled_folder(file, data)
+    if data.features == "qt" and not DATABASES["qtdb"].headers(folder):
+        paths = [marks.with_suffix("") for marks in sorted(folder.rglob("*.q1c"))]
+        return Cohort(folder.name, [Record(path, "beat", path.name) for path in paths], ("beat",))
     return _recognised(folder)
 
 

@@ -28,7 +28,8 @@ class Database:
 
     def wants(self, file: str) -> bool:
         return (
-            re.fullmatch(rf"({self.pattern})\.(hea|dat|mat|qrs|atr)", Path(file).name) is not None
+            re.fullmatch(rf"({self.pattern})\.(hea|dat|mat|qrs|atr|q1c|q2c|pu0)", Path(file).name)
+            is not None
         )
 
     def headers(self, folder: Path) -> list[Path]:
@@ -47,6 +48,15 @@ def _cpsc2021(path: Path) -> Record:
     """`data_S_N` is record N of subject S. A subject may have both rhythms."""
     healthy = any("non atrial" in comment for comment in read_header(path).comments)
     return Record(path, "normal" if healthy else "af", path.name.split("_")[1], not healthy)
+
+
+def _chapman(path: Path) -> Record | None:
+    """By SNOMED code: AF and flutter, against sinus rhythm and sinus irregularity."""
+    notes = [note for note in read_header(path).comments if note.startswith("Dx")]
+    codes = set(re.findall(r"\d+", " ".join(notes)))
+    if codes & {"164889003", "164890007"}:
+        return Record(path, "af", path.name)
+    return Record(path, "normal", path.name) if codes & {"426783006", "427393009"} else None
 
 
 DATABASES = {
@@ -98,6 +108,25 @@ DATABASES = {
             _cpsc2021,
             _AF,
             "China Physiological Signal Challenge 2021, PhysioNet, CC BY 4.0",
+        ),
+        Database(
+            "qtdb",
+            "qtdb",
+            75,
+            r"sele?\d+",
+            lambda path: Record(path, "beat", path.name),
+            ("beat",),
+            "QT Database (Laguna et al. 1997), PhysioNet, ODC-By",
+        ),
+        Database(
+            "chapman",
+            "ecg-arrhythmia",
+            1300,
+            # The records after JS10646 are those of another hospital.
+            r"JS(0\d{4}|10[0-5]\d\d|106[0-3]\d|1064[0-6])",
+            _chapman,
+            _AF,
+            "Chapman-Shaoxing 12-lead ECG database (Zheng et al. 2020), PhysioNet, CC BY 4.0",
         ),
     ]
 }

@@ -11,6 +11,8 @@ _FILE = ("encoding", "separator", "decimal", "sheet")
 _EXTRACTION = {
     "hrv": ("lead", "normalise_rate", "remove_ectopic"),
     "beats": ("lead", "beats", "template_subjects", "draw_seed"),
+    "strips": ("lead", "strips", "rate_hz"),
+    "qt": ("lead", "neighbours"),
 }
 
 
@@ -19,7 +21,7 @@ class DataSettings(Section):
     READING_KEYS: ClassVar = frozenset(f"data.{key}" for key in ("source", *_TABLE, *_FILE))
 
     source: str = Field("", description="a database's name, a path or 'simulated'")
-    features: Literal["table", "hrv", "beats"] = "table"
+    features: Literal["table", "hrv", "beats", "strips", "qt"] = "table"
 
     label: str | None = Field(None, description="the column of classes")
     group: str | None = Field(None, description="the column of subjects")
@@ -35,6 +37,11 @@ class DataSettings(Section):
     beats: int = Field(100, ge=1, description="beats: how many to draw from each subject")
     template_subjects: int | None = Field(None, ge=1, description="beats: default 1 in 8 healthy")
     draw_seed: int = Field(0, ge=0, description="beats: decides which are drawn")
+    strips: int = Field(6, ge=1, description="strips: most ten-second strips from a record")
+    rate_hz: int = Field(
+        500, ge=50, le=2000, description="strips: the rate that they are brought to"
+    )
+    neighbours: int = Field(4, ge=0, le=50, description="qt: like beats averaged in, on each side")
     normalise_rate: bool = Field(False, description="hrv: scale to 75 beats a minute first")
     remove_ectopic: bool = Field(True, description="hrv: remove ectopic beats")
 

@@ -78,9 +78,35 @@ def _af(folder: Path, rng: np.random.Generator) -> Listing:
         yield name, ("normal", "af")[number % 2], name
 
 
+def _strips(folder: Path, rng: np.random.Generator) -> Listing:
+    """120 subjects with ten seconds each, otherwise as `_af`."""
+    for number in range(120):
+        af_record(folder / (name := f"sim{number:03}"), bool(number % 2), 10, 500, rng)
+        yield name, ("normal", "af")[number % 2], name
+
+
+def _qt(folder: Path, rng: np.random.Generator) -> Listing:
+    """20 subjects with a minute each. The true boundaries of 30 beats are in `.q1c`."""
+    import wfdb
+
+    for name in (f"sim{number:02}" for number in range(20)):
+        heart, beats_s = Heart.draw(rng), sinus_beats(60, rng.uniform(0.65, 1.15), 0.03, 0.02, rng)
+        write_record(folder / name, synthesise(heart, beats_s, 60, 250, rng), 250)
+        onset_s, t_peak_s, t_end_s = heart.boundaries_s(beats_s)
+        samples = np.round(250 * np.column_stack([onset_s, beats_s, t_peak_s, t_end_s])[10:40])
+        wfdb.wrann(
+            name, "marks", samples.astype(int).ravel(), list("(Nt)") * 30, write_dir=str(folder)
+        )
+        # wfdb writes no extension that has a digit in it.
+        (folder / f"{name}.marks").rename(folder / f"{name}.q1c")
+        yield name, "beat", name
+
+
 _COHORTS: dict[str, tuple[Callable[[Path, np.random.Generator], Listing], tuple[str, ...]]] = {
     "hrv": (_paf, ("normal", "paf")),
     "beats": (_af, ("normal", "af")),
+    "strips": (_strips, ("normal", "af")),
+    "qt": (_qt, ("beat",)),
 }
 
 

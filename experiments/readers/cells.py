@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
 
@@ -53,16 +53,31 @@ def _natural(key: str) -> tuple[int, int, str]:
 
 
 def numbers(
-    grid: Grid, columns: Iterable[int], decimal: str | None = None, missing: Sequence[str] = ()
+    grid: Grid,
+    columns: Iterable[int],
+    decimal: str | None = None,
+    missing: Sequence[str] = (),
+    needed: Container[int] | None = None,
 ) -> dict[int, np.ndarray]:
-    """Those of the columns that hold numbers, with NaN for what is missing."""
+    """Those of the columns that hold numbers, with NaN for what is missing.
+
+    Columns outside `needed`, if that is given, only bear witness to the decimal mark.
+    """
     absent = _MISSING_NUMBER | set(map(fold, missing))
-    readings = {column: _readings(grid, column, decimal, absent, missing) for column in columns}
+    readings = {}
+    for column in columns:
+        try:
+            readings[column] = _readings(grid, column, decimal, absent, missing)
+        except InputError:
+            if needed is None or column in needed:
+                raise
     # A column that can be read one way only tells how to read those that allow both.
     evidence = {mark for found in readings.values() if len(found) == 1 for mark in found} - {""}
     usual = {",": ".", " ": "."}.get(grid.separator)
     parsed, commas = {}, False
     for column, found in readings.items():
+        if needed is not None and column not in needed:
+            continue
         if len(found) == 2:
             mark = _settle(grid, column, found, evidence, usual)
             found = {mark: found[mark]}
@@ -85,7 +100,7 @@ def _settle(
         return written
     raise InputError(
         f"{grid.place(row, column)}: '{cell}' could be {found['.'][row]:g} or {found[','][row]:g}. "
-        "Name the decimal mark with --set data.decimal=, or =. (for compare, --decimal)"
+        "Name the decimal mark with --set data.decimal=, or =. (in compare and predict, --decimal)"
     )
 
 

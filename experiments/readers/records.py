@@ -11,7 +11,7 @@ import numpy as np
 
 from orchestrator.errors import InputError
 
-_BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
+BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 _BEAT_FILES = ("qrs", "atr")
 _SIGNAL_FILES = (".dat", ".mat")
 
@@ -78,7 +78,7 @@ def marked_beats_s(path: Path) -> np.ndarray | None:
     for extension in _BEAT_FILES:
         if with_extension(path, extension).exists():
             marks = read_marks(path, extension)
-            beats = np.unique(marks.sample[np.isin(marks.symbol, _BEAT_SYMBOLS)])
+            beats = np.unique(marks.sample[np.isin(marks.symbol, BEAT_SYMBOLS)])
             if len(beats) > 1:
                 return beats / (marks.fs or rate_hz)
     return None

@@ -50,7 +50,9 @@ def read_runs(
 
 def _values(grid: Grid, metric: str, decimal: str | None) -> np.ndarray:
     column = grid.find(metric)
-    if (values := numbers(grid, [column], decimal).get(column)) is None:
+    if (
+        values := numbers(grid, range(len(grid.names)), decimal, needed={column}).get(column)
+    ) is None:
         raise InputError(f"{grid.path}, column '{metric}' holds text, not numbers")
     return values
 

@@ -1,0 +1,55 @@
+"""`python -m experiments.predict`: a study's final model on new data."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+from experiments.launch import guarded, launch, names
+
+
+@guarded
+def command(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The output folder of a study.")],
+    inputs: Annotated[
+        list[Path], Argument(metavar="INPUT...", help="WFDB records, RR files or tables.")
+    ],
+    variant: Annotated[
+        str | None, Option(metavar="NAME", help="Default: the best by held-out score.")
+    ] = None,
+    leads: Annotated[
+        str | None, Option(metavar="NAME,...", help="The ECG signals to read.")
+    ] = None,
+    qtc: Annotated[Literal["bazett", "fridericia"], Option(help="The QT correction.")] = "bazett",
+    encoding: Annotated[str | None, Option(help="Of a table, if it is misjudged.")] = None,
+    decimal: Annotated[Literal[".", ","] | None, Option(help="Of a table, likewise.")] = None,
+    sheet: Annotated[str | None, Option(help="Of a workbook.")] = None,
+    trust: Annotated[
+        bool, Option("--trust", help="Let the model import a classifier outside scikit-learn.")
+    ] = False,
+) -> None:
+    """Print a final model's answers as CSV.
+
+    \b
+    Examples:
+      hivesift predict visits new_visits.xlsx
+      hivesift predict results/qt_llgmn-1a2b3c4d holter.hea --leads II,V5
+    """
+    from experiments.per_input import print_each
+    from experiments.prediction import Classification, open_model, qt_intervals
+
+    model = open_model(folder, variant)
+    if model.about["data"]["features"] == "qt":
+        columns = ["qrs_onset_s", "t_end_s", "qt_ms", "qtc_ms"]
+        return print_each(
+            inputs, columns, lambda path: qt_intervals(model, path, names(leads), qtc)
+        )
+    reading = {"encoding": encoding, "decimal": decimal, "sheet": sheet, "separator": None}
+    classify = Classification(model, names(leads), reading, trust)
+    tables = classify.is_table(inputs[0])
+    measure = classify.of_table if tables else classify.of_record
+    print_each(inputs, ["label", "probability"], measure, by_row=tables)
+
+
+if __name__ == "__main__":
+    launch(command)

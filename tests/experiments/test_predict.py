@@ -1,0 +1,198 @@
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import wfdb
+from scipy.signal import resample_poly
+from sklearn.datasets import load_wine
+
+from experiments import run_study
+from experiments.datasets.catalogue import open_cohort
+from experiments.datasets.settings import DataSettings
+from experiments.datasets.simulated import af_record, write_record
+from experiments.datasets.synthesis import Heart, sinus_beats, synthesise
+from experiments.material import open_material
+from experiments.model_files import load_model, model_path
+from experiments.spec import load_spec
+from orchestrator import InputError
+from orchestrator.jobs import Run
+from orchestrator.models import Predictor
+from tests.commands import hivesift, logged_runs, rows_of
+
+QUICK = {"search.budget": 12, "protocol.outer_folds": 2, "protocol.shuffles": 0}
+
+
+def predictions(folder, *inputs, status=0):
+    done = hivesift("predict", folder, *inputs, status=status)
+    return rows_of(done.stdout), done.stderr
+
+
+@pytest.mark.parametrize(
+    ("experiment", "variant"),
+    [("paf_ga", "hrn_zscore"), ("paf_ga_mlp", "hrv_minmax"), ("af_cnn", "rhythm_knn")],
+)
+def test_a_saved_model_answers_in_a_new_process_as_it_did_when_fitted(
+    ray_cluster, pool, tmp_path, experiment, variant
+):
+    settings = QUICK | {"data.source": "simulated", "repeats": 1}
+    spec = load_spec(experiment, settings, [variant])
+    plan = open_material(spec).plans(lambda: pool)[variant]
+    pool.close()
+    run = run_study(experiment, only=[variant], settings=settings, out=tmp_path).runs.iloc[0]
+    choice = load_model(model_path(tmp_path, variant)).about["classifier"]["with"]
+    details = {"choice": {"k": choice["k"]} if "k" in choice else {}}
+    model = plan.final_model([Run(variant, 0, {}, run.features.split(";"), {}, details)])
+    columns = [plan.table.names.index(name) for name in model.about["features"]]
+    expected = Predictor(model)(plan.table.values[:6, columns])
+    rows, _ = predictions(tmp_path, *(record.path for record in open_cohort(spec.data).records[:6]))
+    assert [row["label"] for row in rows] == [
+        plan.table.classes[c] for c in expected.argmax(axis=1)
+    ]
+    assert [float(row["probability"]) for row in rows] == pytest.approx(
+        expected.max(axis=1), abs=1e-5
+    )
+
+
+def new_records(folder):
+    """Unseen subjects at a rate that no model learned from."""
+    for name, in_af in ("calm", False), ("fib", True):
+        af_record(folder / name, in_af, 40, 360, np.random.default_rng(5))
+    return folder / "calm.hea", folder / "absent", folder / "fib"
+
+
+def test_a_beat_model_gives_one_answer_a_record_and_survives_a_bad_input(ray_cluster, tmp_path):
+    settings = QUICK | {"data.beats": 30, "variants.abc_rhythm.search.features": ["rhythm_*"]}
+    run_study(
+        "af_abc",
+        "simulated",
+        repeats=1,
+        only=["var", "abc_rhythm"],
+        settings=settings,
+        out=tmp_path,
+    )
+    rows, errors = predictions(tmp_path, *new_records(tmp_path), status=2)
+    assert [(row["record"], row["label"]) for row in rows] == [("calm", "normal"), ("fib", "af")]
+    assert "absent is no WFDB record" in errors and "abc_rhythm" in errors
+    assert predictions(tmp_path, *new_records(tmp_path), status=2)[0] == rows
+
+
+def test_a_small_cnn_learns_logs_its_curves_and_predicts(ray_cluster, tmp_path):
+    pytest.importorskip("torch", reason="needs the cnn extra")
+    small = {
+        "filters": [8, 8, 16, 8],
+        "dense": [16],
+        "epochs": 25,
+        "learning_rate": 0.004,
+        "batch": 8,
+    }
+    settings = QUICK | {"classifier.cnn": small | {"patience": 25}, "data.rate_hz": 100}
+    result = run_study(
+        "af_cnn", "simulated", repeats=1, only=["cnn"], settings=settings, out=tmp_path
+    )
+    assert result.runs.held_out_score[0] > 0.8
+    low, high = result.summary["variants"]["cnn"]["intervals"]["accuracy"][1:]
+    assert low < result.runs.held_out_score[0] <= high
+    client, _, [child] = logged_runs(tmp_path)
+    assert len(client.get_metric_history(child.info.run_id, "validation_loss")) == 25
+
+    from experiments.prediction import Classification, open_model
+
+    calm, _, fib = new_records(tmp_path)
+    here = Classification(open_model(tmp_path, None), [], {}, False)
+    rows, _ = predictions(tmp_path, calm, fib)
+    assert [[row["label"], float(row["probability"])] for row in rows] == [
+        ["normal", pytest.approx(here.of_record(calm)[0][1], abs=1e-4)],
+        ["af", pytest.approx(here.of_record(fib)[0][1], abs=1e-4)],
+    ]
+
+
+def test_without_torch_the_message_says_how_to_get_it(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['torch'] = None")
+    done = hivesift(
+        "run", "af_cnn", "--data", "simulated", cwd=tmp_path, env={"PYTHONPATH": "."}, status=2
+    )
+    assert "'.[cnn]'" in done.stderr
+
+
+def test_a_qt_model_measures_new_records_alike_at_any_rate(ray_cluster, tmp_path):
+    settings = QUICK | {"search.budget": 8}
+    result = run_study("qt_llgmn", "simulated", repeats=1, settings=settings, out=tmp_path)
+    runs = result.runs.set_index("variant")
+    assert runs.beats.tolist() == [300] * 4 + [600]
+    assert runs.t_end_pooled_sd_ms[["chain", "chain_general"]].max() < 12
+    assert runs.t_end_pooled_sd_ms["chain"] < runs.t_end_pooled_sd_ms["llgmn"]
+
+    rng = np.random.default_rng(9)
+    heart, beats_s = Heart.draw(rng), sinus_beats(30, 0.9, 0.03, 0.02, rng)
+    signal = synthesise(heart, beats_s, 30, 250, rng)
+    write_record(tmp_path / "slow", signal, 250)
+    write_record(tmp_path / "fast", resample_poly(signal, 2, 1), 500)
+    write_record(tmp_path / "single", -signal[:, :1], 250)
+    rows, errors = predictions(tmp_path, *(tmp_path / name for name in ("slow", "fast", "single")))
+    assert list(rows[0]) == ["record", "qrs_onset_s", "t_end_s", "qt_ms", "qtc_ms"]
+    assert "chain_general" in errors
+    slow, fast, single = np.array([float(row["qt_ms"]) for row in rows]).reshape(3, len(beats_s))
+    onset_s, _, end_s = heart.boundaries_s(beats_s)
+    np.testing.assert_allclose(slow, fast, atol=4)
+    for found in slow, single:
+        assert np.abs(found - 1000 * (end_s - onset_s)).mean() < 15
+
+    marked = open_cohort(DataSettings(source="simulated", features="qt")).records[0].path
+    rows, _ = predictions(tmp_path, marked, "--variant", "chain")
+    assert len(rows) > 45 and len(wfdb.rdann(str(marked), "q1c").sample) == 4 * 30
+
+
+@pytest.fixture(scope="module")
+def wine_study(ray_cluster, tmp_path_factory):
+    frame = load_wine(as_frame=True).frame
+    frame = frame.assign(
+        cask=np.where(frame.target == 0, "oak", "steel"), target=frame.target.map("abc".__getitem__)
+    )
+    frame.loc[::9, "cask"] = "clay"
+    variants = {name: {"classifier": {"model": name}} for name in ("llgmn", "sklearn.svm.SVC")}
+    variants["other"] = {
+        "classifier": {"model": "tests.faults.Unreliable", "parameters": {"switch": "off"}}
+    }
+    settings = QUICK | {"search.method": "none", "variants": variants}
+    out = tmp_path_factory.mktemp("wine")
+    return frame, run_study(
+        "table", frame, label="target", repeats=1, settings=settings, out=out
+    ).folder
+
+
+@pytest.mark.parametrize("variant", ["llgmn", "sklearn.svm.SVC"])
+def test_a_tables_columns_are_matched_by_name_in_any_file_form(wine_study, tmp_path, variant):
+    frame, folder = wine_study
+    other = frame.drop(columns="target").iloc[:, ::-1].rename(columns=str.upper)
+    other.assign(CASK=other.CASK.str.title()).to_csv(
+        tmp_path / "new.csv", sep=";", decimal=",", encoding="utf-16"
+    )
+    other.drop(columns=["HUE", "ASH"]).to_csv(tmp_path / "short.csv")
+    rows, _ = predictions(folder, tmp_path / "new.csv", "--variant", variant)
+    assert [row["row"] for row in rows[:2]] == ["1", "2"]
+    assert (pd.DataFrame(rows).label == frame.target).mean() > 0.99
+    _, errors = predictions(folder, tmp_path / "short.csv", "--variant", variant, status=2)
+    assert "lacks columns that the model needs: ash, hue" in errors
+
+
+def test_loading_a_model_runs_no_code(wine_study, tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return open, (str(tmp_path / "sprung"), "w")
+
+    folder = shutil.copytree(wine_study[1], tmp_path / "copy")
+    with pytest.raises(InputError, match="--trust"):
+        Predictor(load_model(model_path(folder, "other")))
+    np.savez(model_path(folder, "llgmn"), about=json.dumps({"format": 1}), trap=np.array([Trap()]))
+    with pytest.raises(InputError, match="damaged"):
+        load_model(model_path(folder, "llgmn"))
+    assert not (tmp_path / "sprung").exists()
+
+
+def test_chapman_is_labelled_by_its_rhythm_codes(database):
+    cohort = open_cohort(DataSettings(source=str(database("chapman")), features="strips"))
+    labels = [record.label for record in cohort.records]
+    assert list(cohort.skipped) == ["JS01052"]
+    assert labels.count("af") + labels.count("normal") + 1 == 171 + 38 + 169
