@@ -4,10 +4,14 @@ BIN = $(VENV)/bin
 # The CNN's tests skip without its extra. To run them: make test TEST_EXTRAS=dev,cnn
 TEST_EXTRAS ?= dev
 
-.PHONY: run test install bench
+.PHONY: run test install bench ui
 
 run: $(VENV)/.has-base
 	$(BIN)/python -m experiments.run paf_ga --or-simulated $(ARGS)
+
+ui: $(VENV)/.has-base
+	MLFLOW_DISABLE_TELEMETRY=true MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false \
+	  $(BIN)/python -m mlflow ui --host 127.0.0.1 --workers 1 --backend-store-uri sqlite:///mlflow.db $(ARGS)
 
 test: install
 	$(BIN)/ruff check .

@@ -1,8 +1,10 @@
 """`python -m experiments.compare`: ANOVA and post-hoc tests over any runs."""
 
+import hashlib
 import json
 import logging
-from typing import Annotated, Literal
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
@@ -27,6 +29,9 @@ def command(
             max=0.99,
             help="Rows in a test set, for the corrected t-test. Default: the spec's, or 0.2.",
         ),
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="For the report. Default: results/compare-HASH.")
     ] = None,
     tracking_uri: Annotated[str | None, Option(metavar="URI", help="MLflow store.")] = None,
     encoding: Annotated[str | None, Option(help="Of a file, if it is misjudged.")] = None,
@@ -59,6 +64,9 @@ def command(
     comparison = compare_runs(runs, metric, test_share)
     for note in comparison["notes"]:
         logging.getLogger("hivesift").warning("%s", note)
+    options = {"by": by, "metric": metric, "test-share": test_share, **file_form}
+    options["tracking-uri"] = tracking_uri and tracking.redact(uri, uri)
+    _save(comparison, sources, options, out)
     if as_json:
         print(json.dumps(comparison, indent=2, allow_nan=False))
         return
@@ -73,6 +81,33 @@ def command(
         terminal.show(*blocks)
     else:
         print("\n".join(filter(None, map(markup.FORMATS[form], blocks))), end="")
+
+
+def _save(
+    comparison: dict[str, Any], sources: list[str], options: dict[str, Any], out: Path | None
+) -> None:
+    """A report that cannot be written does not cost the user the printed result."""
+    from experiments.folder import FORMAT
+    from experiments.report.details import versions
+    from experiments.report.page import write_report
+    from experiments.writing import write_json
+    from orchestrator.errors import InputError
+
+    flags = [f"--{name}={value}" for name, value in options.items() if value is not None]
+    repeat = ["hivesift", "compare", *sources, *flags]
+    folder = out or Path(
+        "results", f"compare-{hashlib.sha256(repr(repeat).encode()).hexdigest()[:8]}"
+    )
+    ours = (folder / "comparison.json").exists()
+    if (folder / "study.json").exists() or ((folder / "report.html").exists() and not ours):
+        raise InputError(f"{folder} holds other results. Choose another --out")
+    log = logging.getLogger("hivesift")
+    try:
+        about = {"format": FORMAT, "sources": sources, "command": repeat, "versions": versions()}
+        write_json(folder / "comparison.json", about | comparison)
+        log.info("Report: %s", write_report(folder))
+    except OSError as error:
+        log.warning("No report was written: %s", error)
 
 
 if __name__ == "__main__":

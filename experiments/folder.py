@@ -9,13 +9,12 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from experiments.spec import Spec
-from experiments.writing import write_csv, write_text
+from experiments.writing import write_json
 from orchestrator.errors import InputError
 from orchestrator.jobs import Run
 
 FORMAT = 1
-RESULT_FILES = ("runs.csv", "features.csv", "summary.json", "spec.toml")
+RESULT_FILES = ("runs.csv", "features.csv", "summary.json", "spec.toml", "report.html")
 _SCORES = ("search_score", "held_out_score", "chance_score", "n_features")
 
 
@@ -42,7 +41,7 @@ def claim(folder: Path, digest: str) -> Iterator[str]:
                     "Choose another --out"
                 )
             about = {"format": FORMAT, "study": digest, "id": uuid.uuid4().hex}
-            write_text(folder / "study.json", json.dumps(about, indent=2) + "\n")
+            write_json(folder / "study.json", about)
         for draft in folder.rglob(".draft-????????-*"):
             draft.unlink()
         yield about["id"]
@@ -84,17 +83,3 @@ def _marked(rows: list[list[Any]], simulated: bool) -> list[list[Any]]:
     if not simulated:
         return rows
     return [[*rows[0], "data"], *([*row, "simulated"] for row in rows[1:])]
-
-
-def write_results(
-    folder: Path,
-    spec: Spec,
-    runs: Sequence[Run],
-    frequencies: Mapping[str, Mapping[str, float]],
-    summary: Mapping[str, Any],
-) -> None:
-    simulated = summary["data"]["simulated"]
-    write_text(folder / "spec.toml", spec.to_toml())
-    write_csv(folder / "runs.csv", run_rows(runs, simulated))
-    write_csv(folder / "features.csv", feature_rows(frequencies, simulated))
-    write_text(folder / "summary.json", json.dumps(summary, indent=2, allow_nan=False) + "\n")

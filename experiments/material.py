@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from experiments.datasets.catalogue import is_named, open_cohort
+from experiments.datasets.cohort import Cohort
 from experiments.datasets.settings import DataSettings
 from experiments.spec import Spec, Variant
 from experiments.tables import beats
@@ -34,6 +35,8 @@ _TABLES = {"hrv": hrv_table, "beats": beats.beat_table, "strips": strip_table, "
 
 class Material(ABC):
     """Opening it finds all that can be found wrong without Ray."""
+
+    cohort: Cohort | None = None
 
     def __init__(
         self,
@@ -102,6 +105,8 @@ class _UserTable(Material):
 
 
 class _Records(Material):
+    cohort: Cohort
+
     def __init__(self, spec: Spec) -> None:
         self.cohort = cohort = open_cohort(spec.data)
         if not cohort.records:

@@ -61,7 +61,11 @@ def compare_runs(
         comparison = compare_groups(groups, metric, test_share if paired else None)
     except Untestable as reason:
         raise InputError(f"{metric} cannot be compared: {reason}") from None
-    return comparison | {"different_data": len(hashes) > 1, "notes": notes}
+    return comparison | {
+        "different_data": len(hashes) > 1,
+        "simulated": any(run.simulated for run in measured),
+        "notes": notes,
+    }
 
 
 def _distinct(runs: list[Observation]) -> list[Observation]:

@@ -1,41 +1,30 @@
-"""One study from spec to files: data, plans, jobs, statistics."""
+"""One study from spec to files: data, plans, jobs, final models, results."""
 
 import contextlib
-import functools
 import logging
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from experiments.final_models import fit_final_models
-from experiments.folder import RESULT_FILES, claim, write_results
+from experiments.folder import RESULT_FILES, claim
 from experiments.material import Material, open_material
 from experiments.progress import Progress, duration
+from experiments.results import Study, write_results
 from experiments.spec import Spec
-from experiments.statistics.selection import frequencies
-from experiments.summary import summarise
 from experiments.writing import write_text
-from orchestrator import cluster, tracking
+from orchestrator import tracking
 from orchestrator.errors import InputError
-from orchestrator.execution import execute
-from orchestrator.jobs import Run
+from orchestrator.execution import Outcome, execute
+from orchestrator.jobs import Plan
 from orchestrator.journal import Journal
-from orchestrator.pool import Pool
+from orchestrator.lazy_pool import LazyPool
 from orchestrator.version import __version__
 
 log = logging.getLogger("hivesift")
 
 _LONG_S = 60
-
-
-@dataclass(frozen=True)
-class Study:
-    folder: Path
-    runs: list[Run]
-    frequencies: dict[str, dict[str, float]]
-    summary: dict[str, Any]
-    tracking_uri: str | None
-    """Without credentials. None if logging failed."""
 
 
 def conduct(
@@ -47,84 +36,76 @@ def conduct(
 ) -> Study:
     if workers is not None and workers < 1:
         raise InputError(f"--workers must be 1 or more, got {workers}")
-    material = open_material(spec)
+    with _warnings() as notices:
+        material = open_material(spec)
     digest = spec.digest(material.digest)
     folder = out or Path("results", f"{spec.name}-{digest[:8]}")
     uri = tracking.tracking_uri(tracking_uri)
-    with claim(folder, digest) as folder_id:
-        tracker = tracking.Tracker(uri, folder)
-        try:
-            runs, shares, summary = _work(
-                spec, material, folder, folder_id, tracker, workers, address
-            )
-        except BaseException:
-            tracker.close(wait=False)
-            raise
-        if problem := tracker.close():
-            log.warning(
-                "The results are complete, but MLflow at %s is not (%s). "
-                "Run the same command again to fill it in.",
-                tracking.redact(uri, uri),
-                problem,
-            )
-    return Study(folder, runs, shares, summary, None if problem else tracking.redact(uri, uri))
+    gpus = any(variant.classifier.model == "cnn" for variant in spec.resolved.values())
+
+    with claim(folder, digest) as folder_id, tracking.Tracker(uri, folder) as tracker:
+        with LazyPool(address, workers, spec.execution.attempts, gpus) as pool:
+            plans = material.plans(pool)
+            _begin_tracking(tracker, spec, material.describe(), folder_id)
+            outcome = _work(folder, material, plans, pool, tracker)
+        if (repeats := max((run.repeat + 1 for run in outcome.runs), default=0)) > spec.repeats:
+            log.info("%s already holds %d repeats. All are kept and reported.", folder, repeats)
+            spec = spec.model_copy(update={"repeats": repeats})
+        study = write_results(folder, spec, material, plans, outcome, pool.usage, notices)
+        figures = {f"anova_{key}": study.summary["anova"][key] for key in ("f", "p")}
+        status = "FAILED" if outcome.failures else "FINISHED"
+        tracker.end(status, figures | {"runs": len(study.runs)}, [folder / n for n in RESULT_FILES])
+
+    if not tracker.problem:
+        return replace(study, tracking_uri=tracking.redact(uri, uri))
+    log.warning(
+        "The results are complete, but MLflow at %s is not (%s). "
+        "Run the same command again to fill it in.",
+        tracking.redact(uri, uri),
+        tracker.problem,
+    )
+    return study
 
 
 def _work(
-    spec: Spec,
-    material: Material,
     folder: Path,
-    folder_id: str,
+    material: Material,
+    plans: dict[str, Plan],
+    pool: LazyPool,
     tracker: tracking.Tracker,
-    workers: int | None,
-    address: str | None,
-) -> tuple[list[Run], dict[str, dict[str, float]], dict[str, Any]]:
-    execution = {"workers": 0, "nodes": 0}
-    with contextlib.ExitStack() as stack:
-
-        @functools.cache
-        def pool() -> Pool:
-            """Ray starts only when there is work for it."""
-            ray = stack.enter_context(cluster.connect(address, workers))
-            if any(variant.classifier.model == "cnn" for variant in spec.resolved.values()):
-                ray.prefer_gpus()
-            started = stack.enter_context(contextlib.closing(Pool(ray, spec.execution.attempts)))
-            stack.callback(
-                lambda: execution.update(workers=started.peak_size, nodes=len(started.nodes))
-            )
-            return started
-
-        plans = material.plans(pool)
-        data = material.describe()
-        if not (folder / "spec.toml").exists():
-            write_text(folder / "spec.toml", spec.to_toml())
-        _begin_tracking(tracker, spec, data, folder_id)
-        journal = stack.enter_context(contextlib.closing(Journal(folder)))
-        with Progress(spec.name + " (simulated data)" * data["simulated"]) as progress:
-            outcome = execute(
-                plans, spec.repeats, journal, pool, spec.execution, tracker.log, progress, _announce
-            )
+) -> Outcome:
+    spec = material.spec
+    if not (folder / "spec.toml").exists():
+        write_text(folder / "spec.toml", spec.to_toml())
+    title = spec.name + " (simulated data)" * (spec.data.source == "simulated")
+    with contextlib.closing(Journal(folder)) as journal, Progress(title) as progress:
+        outcome = execute(
+            plans, spec.repeats, journal, pool, spec.execution, tracker.log, progress, _announce
+        )
         if not outcome.failures:
             journal.forget_steps()
-        fit_final_models(folder, material, plans, outcome, pool)
-
-    if (repeats := max((run.repeat + 1 for run in outcome.runs), default=0)) > spec.repeats:
-        log.info("%s already holds %d repeats. All are kept and reported.", folder, repeats)
-        spec = spec.model_copy(update={"repeats": repeats})
+    fit_final_models(folder, material, plans, outcome, pool)
     for job, cause in outcome.failures:
         repeat = f", repeat {job.repeat}" * (job.repeat >= 0)
         log.warning("Failed: %s%s, %s: %s", job.variant, repeat, job.role, cause)
-    candidates = {name: plan.candidates for name, plan in plans.items()}
-    summary = summarise(spec, data, candidates, outcome, execution)
-    shares = {
-        name: frequencies([run.features for run in outcome.runs if run.variant == name], names)
-        for name, names in candidates.items()
-    }
-    write_results(folder, spec, outcome.runs, shares, summary)
-    figures = {f"anova_{key}": summary["anova"][key] for key in ("f", "p")}
-    status = "FAILED" if outcome.failures else "FINISHED"
-    tracker.end(status, figures | {"runs": len(outcome.runs)}, [folder / n for n in RESULT_FILES])
-    return outcome.runs, shares, summary
+    return outcome
+
+
+@contextlib.contextmanager
+def _warnings() -> Iterator[list[str]]:
+    """Collect the warnings about the data, for the report."""
+    found: list[str] = []
+
+    def note(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            found.append(record.getMessage())
+        return True
+
+    log.addFilter(note)
+    try:
+        yield found
+    finally:
+        log.removeFilter(note)
 
 
 def _announce(seconds: float, workers: int) -> None:

@@ -10,7 +10,7 @@ from experiments.folder import FORMAT
 from experiments.spec import Spec
 from experiments.statistics.anova import Untestable
 from experiments.statistics.comparison import compare_groups, tested_share
-from experiments.statistics.intervals import intervals
+from experiments.statistics.intervals import beats_guessing, intervals
 from experiments.statistics.selection import p_value, stability
 from orchestrator.execution import Outcome
 from orchestrator.jobs import Run
@@ -42,6 +42,7 @@ def summarise(
                 "needs_marks": variant.data.features == "qt" and not variant.qt.across_records,
                 **_variant(runs[name], candidates[name]),
                 "intervals": intervals(mean_confusion(runs[name]), data["groups"]),
+                "beats_guessing": beats_guessing(mean_confusion(runs[name]), data["groups"]),
                 "published": published.get(name),
             }
             for name, variant in spec.resolved.items()

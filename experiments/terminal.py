@@ -3,6 +3,7 @@
 import re
 import shlex
 import sys
+import textwrap
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -14,7 +15,7 @@ from experiments.tabulation import TextTable
 from orchestrator.tracking import DEFAULT_URI
 
 if TYPE_CHECKING:
-    from experiments.study import Study
+    from experiments.results import Study
 
 
 def show(*blocks: str | TextTable) -> None:
@@ -23,7 +24,10 @@ def show(*blocks: str | TextTable) -> None:
     console = Console(width=width, markup=False, highlight=False, emoji=False)
     for block in blocks:
         if isinstance(block, str):
-            console.print(_plain(block), width=min(console.width, 100))
+            print(
+                textwrap.fill(_plain(block), min(console.width, 100), break_on_hyphens=False),
+                end="\n\n",
+            )
         elif block.rows:
             console.print(_plain(block.title), style="bold")
             table = Table(
@@ -34,8 +38,9 @@ def show(*blocks: str | TextTable) -> None:
                 table.add_column(_plain(name), justify=justify, overflow="fold")  # type: ignore[arg-type]
             for row in block.rows:
                 table.add_row(*map(_plain, row))
-            console.print(table)
-        console.print()
+            with console.capture() as drawn:
+                console.print(table)
+            print(*map(str.rstrip, drawn.get().splitlines()), "", sep="\n")
 
 
 def show_study(study: "Study") -> None:
@@ -72,7 +77,7 @@ def show_study(study: "Study") -> None:
     if data["simulated"]:
         blocks.append("These data are SIMULATED. The scores say nothing about real patients.")
     show(*blocks)
-    print(f"Results: {study.folder}")
+    print(f"Report: {study.folder / 'report.html'}, beside runs.csv and summary.json")
     if uri := study.tracking_uri:
         store = "" if uri == DEFAULT_URI else f" --backend-store-uri {shlex.quote(uri)}"
         print(f"Every run: {uri if uri.startswith('http') else 'mlflow ui' + store}")

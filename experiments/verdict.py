@@ -17,6 +17,32 @@ def best_variant(variants: Mapping[str, Mapping[str, Any]]) -> str | None:
     return None
 
 
+def headline(summary: Mapping[str, Any]) -> str:
+    """Whether the result is real, judged on unseen subjects where they were measured."""
+    name = best_variant(summary["variants"])
+    if name is None:
+        return "No run finished"
+    best = summary["variants"][name]
+    if "t_end_sd_ms" in best["means"]:
+        general = {n: v for n, v in summary["variants"].items() if not v["needs_marks"]}
+        name = best_variant(general) or name
+        found = summary["variants"][name]["held_out_score"]
+        return (
+            f"{name} finds {found:.1%} of T ends in unseen "
+            f"{'records' if name in general else 'beats'}"
+        )
+    if (held_out := best["held_out_score"]) is None:
+        return "Not tested on unseen subjects"
+    scores = f"{held_out:.2f} on unseen subjects, against {best['search_score']:.2f} in the search"
+    if best["p_value"] is None or 1 / (1 + best["shuffles"]) > ALPHA:
+        return f"{scores}; too few shuffles to rule out chance"
+    if best["p_value"] > ALPHA:
+        return f"Not clearly better than chance: {scores}"
+    if not best["beats_guessing"]:
+        return f"Not shown to carry over to new subjects: {scores}"
+    return f"Better than chance: {scores}"
+
+
 def score_sentences(summary: Mapping[str, Any]) -> list[str]:
     name = best_variant(summary["variants"])
     if name is None:

@@ -102,15 +102,9 @@ def _spectral(intervals: Intervals) -> dict[str, float]:
     bands = {name: edges for name, (*edges, needs_s) in BANDS.items() if covered_s >= needs_s}
     if not bands:
         return {}
-    series = spectra.resample(times_s, nn_ms)
-    packets, energies = spectra.wavelet_packets(series)
-    found: dict[str, float] = {}
-    for estimator, spectrum in {
-        "fft": spectra.fft_spectrum(series),
-        "welch": spectra.welch_spectrum(series),
-        "lomb": spectra.lomb_spectrum(times_s, nn_ms),
-        "wavelet": packets,
-    }.items():
+    estimates, energies = spectra.all_spectra(times_s, nn_ms)
+    packets, found = estimates["wavelet"], dict[str, float]()
+    for estimator, spectrum in estimates.items():
         powers = {name: spectrum.band(*edges) for name, edges in bands.items()}
         if "lf" in powers and powers["hf"] > _NOISE_MS**2:
             powers["lf_hf"] = powers["lf"] / powers["hf"]

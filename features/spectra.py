@@ -32,6 +32,14 @@ class Spectrum:
         return float(np.sum(self.power * overlap.clip(0) / (ends - starts)))
 
 
+def all_spectra(times_s: np.ndarray, nn_ms: np.ndarray) -> tuple[dict[str, Spectrum], np.ndarray]:
+    """The four by name, and the wavelet packets' squared coefficients."""
+    series = resample(times_s, nn_ms)
+    packets, energies = wavelet_packets(series)
+    found = {"fft": fft_spectrum(series), "welch": welch_spectrum(series)}
+    return found | {"lomb": lomb_spectrum(times_s, nn_ms), "wavelet": packets}, energies
+
+
 def resample(times_s: np.ndarray, nn_ms: np.ndarray) -> np.ndarray:
     """The series at 4 Hz, less its mean. Long gaps get a line, because a spline would overshoot."""
     grid = np.arange(times_s[0], times_s[-1], 1 / RATE_HZ)

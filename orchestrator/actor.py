@@ -19,7 +19,7 @@ _PACKAGES = ("classifiers", "experiments", "features", "orchestrator", "searcher
 def installed_build(driver_folder: str | None = None) -> str | None:
     """The version of hivesift here with a hash of its source, or None if it is missing."""
     # Ray puts the driver's folder first, where a user's own `features` would hide ours.
-    if driver_folder in sys.path:
+    if driver_folder and driver_folder in sys.path:
         sys.path[:] = [entry for entry in sys.path if entry != driver_folder] + [driver_folder]
     try:
         from orchestrator import version
@@ -33,7 +33,7 @@ def installed_build(driver_folder: str | None = None) -> str | None:
 
 
 class Worker:
-    def __init__(self, driver_folder: str) -> None:
+    def __init__(self, driver_folder: str | None) -> None:
         for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
             os.environ[f"{library}_NUM_THREADS"] = "1"
         self._build = installed_build(driver_folder)

@@ -47,7 +47,10 @@ class Cluster:
     def __init__(self, ray: Any, cpus: int | None, embedded: bool) -> None:
         self._ray, self.cpus, self._embedded = ray, cpus, embedded
         ray.cloudpickle.register_pickle_by_value(actor)
-        self._folder = str(Path.cwd())
+        # Workers put the driver's folder last on their path, unless hivesift itself lives there.
+        self._folder = (
+            None if Path.cwd() == Path(__file__).resolve().parents[1] else str(Path.cwd())
+        )
         self._build = actor.installed_build()
         self._gpus_each = 0
         self._shunned: set[str] = set()

@@ -21,13 +21,13 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from classifiers import KNN
-from orchestrator import cluster
 from orchestrator.design import check_search
 from orchestrator.errors import InputError, explain
 from orchestrator.estimator_scoring import EstimatorFitness
 from orchestrator.jobs import Run
+from orchestrator.lazy_pool import LazyPool
 from orchestrator.plugins import make_searcher
-from orchestrator.pool import Pool, Task
+from orchestrator.pool import Task
 from orchestrator.settings import ClassifierSettings, ExecutionSettings, SearchSettings
 from orchestrator.tracking import Tracker
 from searchers import Archive, search
@@ -141,10 +141,8 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
                     raise RuntimeError(f"a subset could not be scored: {task.error}")
             return np.concatenate([task.value for task in tasks])
 
-        with (
-            cluster.connect(self.address, self.workers) as ray,
-            contextlib.closing(Pool(ray, ExecutionSettings().attempts)) as pool,
-        ):
+        with LazyPool(self.address, self.workers, ExecutionSettings().attempts) as start:
+            pool = start()
             pool.share(fitness)
             yield score
 
@@ -154,13 +152,12 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
         scores: dict[str, Any] = {"search_score": archive.best_score, "evaluations": len(archive)}
         curves = {"best_fitness": [(step, best) for step, (_, best) in enumerate(archive.history)]}
         title = type(self).__name__
-        with tempfile.TemporaryDirectory() as folder:
-            tracker = Tracker(uri, Path(folder))
+        with tempfile.TemporaryDirectory() as folder, Tracker(uri, Path(folder)) as tracker:
             tracker.begin(title, uuid.uuid4().hex, {"study": title}, {}, {self.method: parameters})
             tracker.log(Run(self.method, 0, scores, list(self.get_feature_names_out()), curves))
             tracker.end("FINISHED", {}, [])
-            if problem := tracker.close():
-                warnings.warn(f"the search was not logged to MLflow: {problem}", stacklevel=3)
+        if tracker.problem:
+            warnings.warn(f"the search was not logged to MLflow: {tracker.problem}", stacklevel=3)
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)

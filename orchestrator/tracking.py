@@ -15,7 +15,7 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import unquote
 
 if TYPE_CHECKING:
@@ -48,10 +48,12 @@ def redact(text: str, uri: str) -> str:
 
 
 class Tracker:
-    """No method but `close` waits for MLflow, and none raises because of it."""
+    """A context. Only leaving it waits for MLflow, and nothing raises because of it."""
 
     def __init__(self, uri: str, folder: Path) -> None:
         self.uri = uri
+        self.problem: str | None = None
+        """What went wrong, once the context is left."""
         self._outbox: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._last_reply: dict[str, Any] = {}
         self._heard = time.monotonic()
@@ -74,6 +76,12 @@ class Tracker:
         ]
         for thread in self._threads:
             thread.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        self.problem = self.close(wait=error is None)
 
     def begin(
         self,

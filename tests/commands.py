@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+PROJECT = Path(__file__).parents[1]
+SCRIPT = str(Path(sys.executable).with_name("hivesift"))
 QUICK_PAF = [
     *("paf_ga", "--data", "simulated", "--repeats", "2", "--only", "hrv_none,hrn_zscore"),
     *("--set", "search.ga.generations=4"),
@@ -56,3 +58,10 @@ def logged_runs(folder, uri=None):
     runs = list(all_runs(client, experiment.experiment_id, condition))
     [parent] = [run for run in runs if "variant" not in run.data.tags]
     return client, parent, [run for run in runs if run is not parent]
+
+
+def make(target, arguments=""):
+    """The command for a target of the Makefile, with this environment taken as installed."""
+    stamps = [f"--assume-old={sys.prefix}/.has-{extras}" for extras in ("base", "dev", "bench")]
+    options = [f"VENV={sys.prefix}", "TEST_EXTRAS=dev", f"ARGS={arguments}"]
+    return ["make", "-s", "-f", str(PROJECT / "Makefile"), *stamps, *options, target]

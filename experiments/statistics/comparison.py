@@ -35,6 +35,7 @@ def compare_groups(
     described = {
         name: {
             "runs": len(v),
+            "values": v.tolist(),
             "mean": float(v.mean()),
             "sd": float(v.std(ddof=1)) if len(v) > 1 else None,
         }

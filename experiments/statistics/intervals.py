@@ -1,4 +1,4 @@
-"""Wilson's 95% intervals for the rates of a two-class confusion matrix."""
+"""95% intervals for the rates of a confusion matrix."""
 
 import math
 
@@ -8,7 +8,7 @@ _Z = 1.959964
 
 
 def intervals(counts: np.ndarray | None, subjects: int) -> dict[str, list[float] | None]:
-    """[rate, from, to] by name. Each subject counts once, since its rows are not independent."""
+    """Wilson's [rate, from, to], for two classes. Each subject counts once, not each row."""
     if counts is None or len(counts) != 2:
         return {}
     (tn, fp), (fn, tp) = counts * subjects / counts.sum()
@@ -19,6 +19,18 @@ def intervals(counts: np.ndarray | None, subjects: int) -> dict[str, list[float]
         "precision": (tp, fp),
     }
     return {name: _wilson(hits, hits + misses) for name, (hits, misses) in rates.items()}
+
+
+def beats_guessing(counts: np.ndarray | None, subjects: int) -> bool | None:
+    """Whether the balanced accuracy's 95% interval lies above that of any blind guess."""
+    if counts is None:
+        return None
+    trials = counts.sum(axis=1) * subjects / counts.sum()
+    # Two hits and two misses, spread over the classes, keep a perfect score's spread above 0.
+    extra = 2 / len(counts)
+    recalls = (counts.diagonal() * subjects / counts.sum() + extra) / (trials + 2 * extra)
+    error = np.sqrt(np.sum(recalls * (1 - recalls) / (trials + 2 * extra))) / len(counts)
+    return bool(recalls.mean() - _Z * error > 1 / len(counts))
 
 
 def _wilson(hits: float, trials: float) -> list[float] | None:

@@ -141,7 +141,7 @@ def test_the_command_reads_a_spreadsheets_csv_and_says_what_differs(tmp_path):
 )
 def test_what_cannot_be_compared_gets_a_message(tmp_path, rows, message):
     (tmp_path / "r.csv").write_text(f"variant,held_out_score\n{rows}")
-    assert message in hivesift("compare", tmp_path / "r.csv", status=2).stderr
+    assert message in hivesift("compare", tmp_path / "r.csv", cwd=tmp_path, status=2).stderr
 
 
 def test_names_stay_text_in_every_format():

@@ -109,7 +109,11 @@ def test_a_small_cnn_learns_logs_its_curves_and_predicts(ray_cluster, tmp_path):
 
 
 def test_without_torch_the_message_says_how_to_get_it(tmp_path):
-    (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['torch'] = None")
+    (tmp_path / "sitecustomize.py").write_text(
+        "from importlib.machinery import PathFinder as P\n"
+        "find = P.find_spec\n"
+        "P.find_spec = lambda name, *rest: None if name == 'torch' else find(name, *rest)\n"
+    )
     done = hivesift(
         "run", "af_cnn", "--data", "simulated", cwd=tmp_path, env={"PYTHONPATH": "."}, status=2
     )
@@ -195,4 +199,4 @@ def test_chapman_is_labelled_by_its_rhythm_codes(database):
     cohort = open_cohort(DataSettings(source=str(database("chapman")), features="strips"))
     labels = [record.label for record in cohort.records]
     assert list(cohort.skipped) == ["JS01052"]
-    assert labels.count("af") + labels.count("normal") + 1 == 171 + 38 + 169
+    assert (labels.count("af"), labels.count("normal")) == (171 + 38, 169)

@@ -1,6 +1,4 @@
 import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,10 +6,9 @@ import pytest
 from sklearn.datasets import load_breast_cancer, load_digits, load_wine
 
 from experiments import run_study
-from tests.commands import hivesift, rows_of, runs_of, summary_of
+from tests.commands import SCRIPT, hivesift, rows_of, runs_of, summary_of
 
 SMALL = {"search.budget": 60, "protocol.outer_folds": 3}
-SCRIPT = str(Path(sys.executable).with_name("hivesift"))
 
 
 @pytest.mark.parametrize(

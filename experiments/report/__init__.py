@@ -1,0 +1,1 @@
+"""`report.html`: what it is made from, its figures and its text."""

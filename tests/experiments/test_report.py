@@ -1,0 +1,156 @@
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+
+from experiments import run_study
+from experiments.report.page import write_report
+from experiments.verdict import headline
+from tests.browser import new_page
+from tests.commands import SCRIPT, hivesift, logged_runs, make
+from tests.faults import end_family, wait_until
+
+HOSTILE = "<img src=x onerror=alert(1)>$\\frac$"
+SECTIONS = ["verdict", "anova", "search", "predictions", "signals", "skipped", "methods"]
+
+
+@pytest.fixture(scope="module")
+def paf(ray_cluster, tmp_path_factory):
+    only, settings = ["hrv_none", "hrn_zscore"], {"search.ga.generations": 3}
+    out = tmp_path_factory.mktemp("paf")
+    return run_study("paf_ga", "simulated", repeats=2, only=only, settings=settings, out=out).folder
+
+
+def inspect(report):
+    """The page's sections and text on a phone. It must ask for nothing, log nothing and fit."""
+    with new_page(375) as page:
+        events = []
+        page.on("request", lambda request: events.append(request.url))
+        for kind in "console", "pageerror", "dialog":
+            page.on(kind, lambda event: events.append(event))
+        page.goto(report.as_uri())
+        assert events == [report.as_uri()]
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+        assert page.locator("img, script").count() == 0
+        sections = page.locator("section").evaluate_all("all => all.map(s => s.id)")
+        return (
+            sections,
+            page.text_content("body"),
+            " ".join(page.locator("svg").all_text_contents()),
+        )
+
+
+def test_the_report_has_its_sections_and_figures_and_needs_no_network(paf):
+    sections, text, drawn = inspect(paf / "report.html")
+    assert sections == SECTIONS
+    assert "Simulated data." in text and "simulated data" in drawn and "flatters" in text
+    assert "genetic algorithm (population = 40" in text and "hivesift run spec.toml" in text
+    names = "scores tukey convergence subset_size features confusion roc tachogram poincare spectra"
+    expected = {f"{name}.{form}" for name in names.split() for form in ("svg", "pdf")}
+    assert {path.name for path in (paf / "figures").iterdir()} == expected
+    client, parent, _ = logged_runs(paf)
+    assert "report.html" in [file.path for file in client.list_artifacts(parent.info.run_id)]
+
+
+def test_it_is_rebuilt_from_the_folder_alone(paf, tmp_path):
+    copy = shutil.copytree(
+        paf, tmp_path / "copy", ignore=shutil.ignore_patterns("report.html", "*.jsonl")
+    )
+    subprocess.run(
+        [SCRIPT, "report", copy], check=True, env=os.environ | {"HIVESIFT_CACHE": "/nowhere"}
+    )
+    assert (copy / "report.html").read_text() == (paf / "report.html").read_text()
+
+
+def test_compare_writes_a_report_too(paf, tmp_path):
+    hivesift("compare", paf, cwd=tmp_path)
+    [folder] = (tmp_path / "results").iterdir()
+    assert inspect(write_report(folder))[0] == ["verdict", "anova", "methods"]
+    assert "holds other results" in hivesift("compare", paf, "--out", paf, status=2).stderr
+
+
+def test_users_names_stay_text_with_thirty_variants_and_5000_features(ray_cluster, tmp_path):
+    values = np.random.default_rng(0).normal(size=(40, 5000))
+    frame = pd.DataFrame(values).add_prefix("<b>$x_").assign(y=["<i>a", HOSTILE] * 20)
+    variants = {f"{n} {HOSTILE}": {"search": {"max_features": n + 1}} for n in range(30)}
+    settings = {
+        "variants": variants,
+        "search.budget": 2,
+        "protocol": {"outer_folds": 2, "shuffles": 0},
+    }
+    settings |= {
+        "search.method": "random",
+        "search.random.batch": 1,
+        "statistics.variants": list(variants)[:9],
+    }
+    run_study("table", frame, label="y", repeats=2, settings=settings, out=tmp_path)
+    _, text, drawn = inspect(tmp_path / "report.html")
+    assert f"29 {HOSTILE}" in text and "The 8 best of 30 variants" in text
+    assert "<b>$x_" in drawn and "<i>a" in drawn
+
+
+@pytest.mark.parametrize(
+    ("changes", "start"),
+    [
+        ({}, "Better than chance"),
+        ({"p_value": 0.2}, "Not clearly better than chance"),
+        ({"beats_guessing": False}, "Not shown to carry over"),
+        ({"held_out_score": None}, "Not tested"),
+        (
+            {"shuffles": 3, "p_value": 0.25},
+            "0.70 on unseen subjects, against 0.90 in the search; too few",
+        ),
+    ],
+)
+def test_the_headline_says_whether_the_result_is_real(changes, start):
+    variant = {"held_out_score": 0.7, "search_score": 0.9, "p_value": 0.04, "shuffles": 30}
+    variant |= {"beats_guessing": True, "means": {}}
+    assert headline({"variants": {"v": variant | changes}}).startswith(start)
+
+
+def test_make_ui_shows_the_studys_runs_in_a_browser(paf, tmp_path):
+    client, parent, _ = logged_runs(paf)
+    (tmp_path / "mlflow.db").symlink_to(client.tracking_uri.removeprefix("sqlite:///"))
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+
+    def listening():
+        with socket.socket() as link:
+            return link.connect_ex(("127.0.0.1", port)) == 0
+
+    with new_page() as page:
+        quiet = subprocess.DEVNULL
+        server = psutil.Popen(
+            make("ui", f"--port {port}"), cwd=tmp_path, stdout=quiet, stderr=quiet
+        )
+        try:
+            wait_until(listening)
+            page.set_default_timeout(90_000)
+            home = f"http://127.0.0.1:{port}/#/experiments/{parent.info.experiment_id}"
+            page.goto(home)
+            page.get_by_text(parent.info.run_name).first.wait_for()
+            assert "/runs" in page.url
+            page.goto("about:blank")
+            page.goto(f"{home}/runs?searchFilter=tags.variant%3D%22hrn_zscore%22")
+            page.get_by_text("hrn_zscore #1").first.wait_for()
+            assert page.get_by_text("hrv_none #1").count() == 0
+        finally:
+            end_family(server)
+
+
+def test_help_loads_nothing_heavy_and_the_version_is_told():
+    code = (
+        "import sys, experiments.cli; print({'numpy', 'pydantic', 'rich', 'ray'} & {*sys.modules})"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+    assert "Examples:" in hivesift("run", "--help").stdout
+    assert re.fullmatch(
+        r"hivesift \d\S+\n", subprocess.check_output([SCRIPT, "--version"], text=True)
+    )
