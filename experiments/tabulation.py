@@ -30,8 +30,7 @@ def variants_table(variants: Mapping[str, Mapping[str, Any]]) -> TextTable:
         sd = variant[f"{score}_sd"]
         return number(variant[score]) + ("" if sd is None else f" ± {sd:.3f}")
 
-    published = any(variant["published"] is not None for variant in variants.values())
-    header = ["Variant", "Search", "Held out", "Chance", "p", "Features", "Stability"]
+    header = ["Variant", "Search", "Held out", "Chance", "p", "Features", "Stability", "Published"]
     rows = [
         [
             name,
@@ -39,13 +38,15 @@ def variants_table(variants: Mapping[str, Mapping[str, Any]]) -> TextTable:
             number(v["p_value"]),
             number(v["n_features"], ".1f"),
             number(v["stability"], ".2f"),
-            *[number(v["published"])] * published,
+            number(v["published"]),
         ]
         for name, v in variants.items()
     ]
     metrics = ", ".join(dict.fromkeys(v["metric"].replace("_", " ") for v in variants.values()))
     title = f"Scores ({metrics}), mean ± SD over repeats"
-    return TextTable(title, header + ["Published"] * published, rows)
+    filled = [column for column in zip(header, *rows, strict=True) if set(column[1:]) != {MISSING}]
+    header, *rows = map(list, zip(*filled, strict=True))
+    return TextTable(title, header, rows)
 
 
 def intervals_table(variants: Mapping[str, Mapping[str, Any]]) -> TextTable:

@@ -40,7 +40,9 @@ def headline(summary: Mapping[str, Any]) -> str:
         return f"Not clearly better than chance: {scores}"
     if not best["beats_guessing"]:
         return f"Not shown to carry over to new subjects: {scores}"
-    return f"Better than chance: {scores}"
+    # The best of several variants has had several tries at a small p.
+    sure = best["p_value"] * len(summary["variants"]) <= ALPHA
+    return f"{'Better' if sure else 'Probably better'} than chance: {scores}"
 
 
 def score_sentences(summary: Mapping[str, Any]) -> list[str]:

@@ -64,10 +64,11 @@ def _frequencies(
     top = np.argsort(-table.mean(axis=1), kind="stable")[:_MOST_FEATURES]
     figure, axes = new_axes(height_in=1.5 + 0.18 * len(top))
     _heat(axes, table[top], 100 * table[top], ".0f", [names[row] for row in top])
+    tilt = {"rotation": 35, "ha": "right"} if len(shares) > 2 else {}
     titles = [
         f"{short(name, 14)} ({number(variants[name]['stability'], '.2f')})" for name in shares
     ]
-    axes.set_xticks(np.arange(len(shares)) + 0.5, titles, rotation=35, ha="right")
+    axes.set_xticks(np.arange(len(shares)) + 0.5, titles, **tilt)
     caption = (
         f"The {len(top)} features chosen most, in percent of repeats. In brackets is the "
         "stability: "
@@ -114,13 +115,13 @@ def prediction_pictures(
 def _heat(
     axes: Any, shades: np.ndarray, figures: np.ndarray | None, style: str, rows: Sequence[str]
 ) -> None:
-    axes.pcolormesh(shades, cmap="Blues", vmin=0, vmax=1.1)
+    axes.pcolormesh(shades, cmap="Blues", vmin=0, vmax=1.25)
     axes.invert_yaxis()
     axes.set_yticks(np.arange(len(rows)) + 0.5, [short(name, 22) for name in rows])
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     for (row, column), value in np.ndenumerate([[]] if figures is None else figures):
-        ink = "white" if shades[row, column] > 0.66 else "black"
+        ink = "white" if shades[row, column] > 0.8 else "black"
         axes.text(
             column + 0.5,
             row + 0.5,

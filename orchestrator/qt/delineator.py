@@ -14,8 +14,6 @@ from orchestrator.qt.marked_beats import MarkedBeats
 _OTHERS_WITHIN_RECORD, _OTHERS_ACROSS_RECORDS = 100, 12
 # The prior on a boundary's time is Student's t, whose tails let the signal overrule it.
 _FREEDOM, _NARROWEST_S = 4, 0.006
-# Other people's timing says less, and a long QT is what a user most needs to see.
-_WIDER = 2
 
 
 @dataclass(frozen=True)
@@ -57,8 +55,9 @@ class Delineator:
         )
         delays_s = (reference_s - beats.r_s) / boundary.stretch(beats)
         median_s = float(np.median(delays_s))
-        spread_s = max(float(np.median(np.abs(delays_s - median_s))), _NARROWEST_S)
-        return cls(boundary, chain, inputs, (median_s, spread_s * (_WIDER if inputs else 1)))
+        # Within a record an outlier is a slip of the pen. Across records it is a long QT.
+        spread_s = delays_s.std() if inputs else np.median(np.abs(delays_s - median_s))
+        return cls(boundary, chain, inputs, (median_s, max(float(spread_s), _NARROWEST_S)))
 
     def times_s(self, beats: QTBeats, values: np.ndarray | None = None) -> np.ndarray:
         """The boundary in each beat; NaN where there is no beat."""
