@@ -10,8 +10,7 @@ run: $(VENV)/.has-base
 	$(BIN)/python -m experiments.run paf_ga --or-simulated $(ARGS)
 
 ui: $(VENV)/.has-base
-	MLFLOW_DISABLE_TELEMETRY=true MLFLOW_SERVER_ENABLE_JOB_EXECUTION=false \
-	  $(BIN)/python -m mlflow ui --host 127.0.0.1 --workers 1 --backend-store-uri sqlite:///mlflow.db $(ARGS)
+	$(BIN)/python -m experiments.ui $(ARGS)
 
 test: install
 	$(BIN)/ruff check .

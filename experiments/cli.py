@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from experiments import compare, extract, orientation, predict, run
+from experiments import compare, extract, orientation, predict, run, ui
 from experiments.launch import application, guarded
 
 app = application(no_args_is_help=True)
@@ -52,6 +52,7 @@ app.command("run")(run.command)
 app.command("compare")(compare.command)
 app.command("predict")(predict.command)
 app.command("report")(_report)
+app.command("ui")(ui.command)
 app.command("list")(orientation.list_command)
 app.command("init")(orientation.init_command)
 app.add_typer(extract.app, name="extract")

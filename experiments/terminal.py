@@ -79,8 +79,10 @@ def show_study(study: "Study") -> None:
     show(*blocks)
     print(f"Report: {study.folder / 'report.html'}, beside runs.csv and summary.json")
     if uri := study.tracking_uri:
-        store = "" if uri == DEFAULT_URI else f" --backend-store-uri {shlex.quote(uri)}"
-        print(f"Every run: {uri if uri.startswith('http') else 'mlflow ui' + store}")
+        other = (
+            uri if uri.startswith("http") else f"mlflow ui --backend-store-uri {shlex.quote(uri)}"
+        )
+        print(f"Every run: {'hivesift ui (or make ui)' if uri == DEFAULT_URI else other}")
 
 
 def _plain(text: str) -> str:

@@ -57,6 +57,13 @@ def all_runs(client: MlflowClient, experiment_id: str, condition: str = "") -> I
             return
 
 
+def experiment_ids(uri: str) -> dict[str, str]:
+    if (path := _sqlite_path(uri)) and not path.exists():
+        return {}
+    found = MlflowClient(uri).search_experiments(filter_string="name != 'Default'")
+    return {experiment.name: experiment.experiment_id for experiment in found}
+
+
 def finished_runs(uri: str, name: str) -> list[tuple[dict[str, str], dict[str, float]]]:
     """The (parameters and tags, metrics) of an experiment's runs, in the order of `runs.csv`.
 

@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 
 from experiments.writing import atomically, write_text
 
-# Okabe and Ito's colours, which stay apart under each kind of colour blindness.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
-BLUE, RED, GREEN, GREY = COLOURS[0], COLOURS[1], COLOURS[2], COLOURS[7]
+# Okabe and Ito's colours and one of Tol's, which stay apart under each kind of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255")
+BLUE, RED, GREEN, GREY = COLOURS[0], COLOURS[1], COLOURS[2], "#888888"
 DASHES = ("-", "--", "-.", ":")
 # Narrow enough for its text to stay legible on a phone, and about one column of a paper.
 _WIDTH_IN = 4.6

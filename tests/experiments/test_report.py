@@ -126,19 +126,16 @@ def test_make_ui_shows_the_studys_runs_in_a_browser(paf, tmp_path):
             return link.connect_ex(("127.0.0.1", port)) == 0
 
     with new_page() as page:
-        quiet = subprocess.DEVNULL
-        server = psutil.Popen(
-            make("ui", f"--port {port}"), cwd=tmp_path, stdout=quiet, stderr=quiet
-        )
+        output = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+        server = psutil.Popen(make("ui", f"--port {port}"), cwd=tmp_path, **output)
         try:
+            link = next(line for line in server.stdout if line.startswith("paf_ga: ")).split()[1]
             wait_until(listening)
             page.set_default_timeout(90_000)
-            home = f"http://127.0.0.1:{port}/#/experiments/{parent.info.experiment_id}"
-            page.goto(home)
+            page.goto(link)
             page.get_by_text(parent.info.run_name).first.wait_for()
-            assert "/runs" in page.url
             page.goto("about:blank")
-            page.goto(f"{home}/runs?searchFilter=tags.variant%3D%22hrn_zscore%22")
+            page.goto(f"{link}&searchFilter=tags.variant%3D%22hrn_zscore%22")
             page.get_by_text("hrn_zscore #1").first.wait_for()
             assert page.get_by_text("hrv_none #1").count() == 0
         finally:
