@@ -45,16 +45,16 @@ class CNN(BaseEstimator):
         import torch
 
         settings = CNNSettings(**self.options or {})
-        network, device = self._build(signals.shape[1])
+        network, device = self._build()
         optimiser = torch.optim.Adam(network.parameters(), settings.learning_rate)
-        x, y = torch.tensor(signals[:, None], dtype=torch.float32), torch.tensor(labels)
         rng, train, curves = np.random.default_rng(self.seed), np.flatnonzero(~validation), []
         best_loss, best_epoch = np.inf, 0
         for epoch in range(settings.epochs):
             network.train()
             loss_sum = hits = 0.0
             for rows in np.array_split(rng.permutation(train), -(-len(train) // settings.batch)):
-                logits, truth = network(x[rows].to(device)), y[rows].to(device)
+                logits = network(_tensor(signals[rows], device))
+                truth = torch.tensor(labels[rows]).to(device)
                 loss = torch.nn.functional.cross_entropy(logits, truth)
                 optimiser.zero_grad()
                 loss.backward()
@@ -86,7 +86,7 @@ class CNN(BaseEstimator):
     def predict_proba(self, signals: np.ndarray) -> np.ndarray:
         import torch
 
-        network, device = self._build(signals.shape[1])
+        network, device = self._build()
         state = network.state_dict()
         sizes = [part.numel() for part in state.values()]
         if sum(sizes) != self.weights_.size:
@@ -94,10 +94,11 @@ class CNN(BaseEstimator):
         for part, stored in zip(
             state.values(), torch.tensor(self.weights_).split(sizes), strict=True
         ):
-            part.copy_(stored.view_as(part))
+            part.copy_(stored.view(part.shape))
         return _infer(network, device, signals)
 
-    def _build(self, samples: int) -> tuple[Any, str]:
+    def _build(self) -> tuple[Any, str]:
+        """Two-dimensional layers of height 1, because only those have the fast memory layout."""
         import torch
         from torch import nn
 
@@ -107,15 +108,27 @@ class CNN(BaseEstimator):
             torch.manual_seed(self.seed)
             for depth, (filters, kernel) in enumerate(zip(settings.filters, _WIDTHS, strict=True)):
                 # Pooling before the ReLU gives the same values with a quarter of the work.
-                layers += [nn.Conv1d(width, filters, kernel, padding="same"), nn.MaxPool1d(_POOL)]
-                layers += [nn.ReLU(), *([nn.BatchNorm1d(filters)] if depth < 2 else [])]
-                width, samples = filters, samples // _POOL
-            layers, width = [*layers, nn.Flatten()], width * samples
+                layers += [nn.Conv2d(width, filters, (1, kernel), padding=(0, kernel // 2))]
+                layers += [nn.MaxPool2d((1, _POOL)), nn.ReLU()]
+                layers += [nn.BatchNorm2d(filters)] if depth < 2 else []
+                width = filters
+            # The mean over time: where in the strip a beat falls says nothing of its rhythm.
+            layers += [nn.AdaptiveAvgPool2d(1), nn.Flatten()]
             for units in settings.dense:
                 layers, width = [*layers, nn.Linear(width, units), nn.ReLU()], units
             network = nn.Sequential(*layers, nn.Linear(width, self.classes))
         device = "cuda" if torch.cuda.is_available() else "cpu"
-        return network.to(device), device
+        return network.to(device, memory_format=torch.channels_last), device
+
+
+def _tensor(signals: np.ndarray, device: str) -> Any:
+    """Each signal as z-scores, so that neither its unit nor its gain matters."""
+    import torch
+
+    centred = signals - signals.mean(axis=1, keepdims=True)
+    scaled = centred / np.maximum(centred.std(axis=1, keepdims=True), 1e-9)
+    batch = torch.tensor(scaled[:, None, None], dtype=torch.float32)
+    return batch.to(device, memory_format=torch.channels_last)
 
 
 def _infer(network: Any, device: str, signals: np.ndarray) -> np.ndarray:
@@ -123,5 +136,7 @@ def _infer(network: Any, device: str, signals: np.ndarray) -> np.ndarray:
 
     network.eval()
     with torch.no_grad():
-        batches = torch.tensor(signals[:, None], dtype=torch.float32).split(16)
-        return torch.cat([network(x.to(device)).double().softmax(1) for x in batches]).cpu().numpy()
+        logits = [
+            network(_tensor(signals[at : at + 16], device)) for at in range(0, len(signals), 16)
+        ]
+        return torch.cat(logits).double().softmax(1).cpu().numpy()
