@@ -13,6 +13,7 @@ from orchestrator.errors import InputError
 from orchestrator.models import Model
 
 FORMAT = 1
+_REQUIRED = {"basis", "data", "classes", "extras", "simulated"}
 
 
 def file_stem(variant: str) -> str:
@@ -41,6 +42,8 @@ def load_model(path: Path) -> Model:
             arrays = dict(stored)
         about = json.loads(str(arrays.pop("about")))
         newer = about["format"] > FORMAT
+        if not newer and not about.keys() >= _REQUIRED:
+            raise KeyError
     except FileNotFoundError:
         raise InputError(f"{path} is missing. Run the study again to make it") from None
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):

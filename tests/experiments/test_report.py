@@ -136,6 +136,7 @@ def test_make_ui_shows_the_studys_runs_in_a_browser(paf, tmp_path):
             page.get_by_text(parent.info.run_name).first.wait_for()
             page.goto("about:blank")
             page.goto(f"{link}&searchFilter=tags.variant%3D%22hrn_zscore%22")
+            page.locator(".ag-cell", has_text=parent.info.run_name).locator("button").first.click()
             page.get_by_text("hrn_zscore #1").first.wait_for()
             assert page.get_by_text("hrv_none #1").count() == 0
         finally:
