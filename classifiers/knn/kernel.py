@@ -11,6 +11,8 @@ from classifiers.knn.products import ProductSearch
 from classifiers.knn.tiles import TileSearch
 
 _LARGE_TABLE_ROWS = 2000
+# On a larger table, tiles still win if they fit the cache and enough subsets share each one.
+_TILE_FEATURES, _TILE_SHARERS = 128, 16
 
 
 class KNNSettings(ModelSettings):
@@ -33,16 +35,25 @@ class KNNKernel(Kernel):
         available = min(len(train) for train, _ in folds.splits)
         self._ks = np.unique(np.minimum(settings.k, available))
         self.choices = [{"k": int(k)} for k in self._ks]
-        search = ProductSearch if len(folds.values) > _LARGE_TABLE_ROWS else TileSearch
-        self._search = search(folds, int(self._ks[-1]))
+        self._searches: dict[type, TileSearch | ProductSearch] = {}
         self._labels = np.array(folds.labels, dtype=np.uint32)
 
     def probabilities(self, masks: np.ndarray) -> np.ndarray:
-        return _shares(self._search.nearest(masks), self._labels, self._ks, self.folds.n_classes)
+        return _shares(self._nearest(masks), self._labels, self._ks, self.folds.n_classes)
 
     def confusions(self, masks: np.ndarray) -> np.ndarray:
-        nearest, folds = self._search.nearest(masks), self.folds
+        nearest, folds = self._nearest(masks), self.folds
         return _tally(nearest, self._labels, self._ks, folds.n_classes, folds.truth)
+
+    def _nearest(self, masks: np.ndarray) -> np.ndarray:
+        """Both searches give the same rows, so the choice is one of speed alone."""
+        used = int(masks.any(axis=0).sum())
+        shared = used <= _TILE_FEATURES and masks.sum() >= _TILE_SHARERS * used
+        small = len(self.folds.values) <= _LARGE_TABLE_ROWS
+        kind = TileSearch if small or shared else ProductSearch
+        if kind not in self._searches:
+            self._searches[kind] = kind(self.folds, int(self._ks[-1]))
+        return self._searches[kind].nearest(masks)
 
 
 @njit(cache=True, nogil=True)

@@ -32,11 +32,15 @@ class TileSearch:
     def __init__(self, folds: Folds, depth: int) -> None:
         geometry = Geometry.of(folds)
         self._depth, self._tests = depth, len(folds.test_rows)
-        self._rows = np.unique(np.concatenate([train for train, _ in folds.splits]))
-        padded = np.pad(self._rows, (0, -len(self._rows) % _ROWS), mode="edge")
-        barriers = np.full((len(folds.splits), len(padded)), FAR)
-        for barrier, (train, _) in zip(barriers, folds.splits, strict=True):
-            barrier[np.searchsorted(self._rows, train)] = 0
+        trains = np.zeros((len(folds.splits), len(folds.values)), bool)
+        for member, (train, _) in zip(trains, folds.splits, strict=True):
+            member[train] = True
+        # With the rows of one fold side by side, whole tiles are barred and can be skipped.
+        rows = np.flatnonzero(trains.any(axis=0))
+        rows = rows[np.argsort(trains[:, rows].argmin(axis=0), kind="stable")]
+        self._rows = padded = np.pad(rows, (0, -len(rows) % _ROWS), mode="edge")
+        barriers = np.where(trains[:, padded], np.float32(0), FAR).copy()
+        barriers[:, len(rows) :] = FAR
 
         def in_lanes(per_test: np.ndarray) -> np.ndarray:
             filled = np.resize(per_test, (-(-self._tests // LANES), LANES, per_test.shape[1]))
@@ -57,7 +61,7 @@ class TileSearch:
     def nearest(self, masks: np.ndarray) -> np.ndarray:
         """Table rows, nearest first, shaped (subset, test row, neighbour)."""
         used = np.flatnonzero(masks.any(axis=0))
-        offsets = np.nonzero(masks[:, used])[1] * _TILE
+        offsets = (np.nonzero(masks[:, used])[1] * _TILE).astype(np.uint32)
         ends = np.cumsum(masks.sum(axis=1))
         found = np.empty((len(masks), self._tests, self._depth), np.int32)
         _search(*self._arrays, self._rows, used, offsets, ends, found)
@@ -95,6 +99,11 @@ def _search(
                 barred[row, lane] = barriers[fold[block, 0, lane], row]
 
         for first in range(0, n_rows, _ROWS):
+            least = load(barred, first * LANES)
+            for row in range(first + 1, first + _ROWS):
+                least = minimum(least, load(barred, row * LANES))
+            if not any_less(least, cap):
+                continue
             for slot in range(len(used)):
                 feature = used[slot]
                 at = (block * n_features + feature) * LANES
@@ -113,7 +122,7 @@ def _search(
                 e, f = load(barred, at + 32), load(barred, at + 40)
                 g, h = load(barred, at + 48), load(barred, at + 56)
                 for member in range(start, ends[subset]):
-                    at = offsets[np.uint64(member)]
+                    at = np.int64(offsets[np.uint64(member)])
                     a, b = a + load(tile, at), b + load(tile, at + 8)
                     c, d = c + load(tile, at + 16), d + load(tile, at + 24)
                     e, f = e + load(tile, at + 32), f + load(tile, at + 40)
@@ -125,11 +134,11 @@ def _search(
                 if first > _TILE * depth:
                     least = minimum(minimum(a, b), minimum(c, d))
                     least = minimum(least, minimum(minimum(e, f), minimum(g, h)))
-                    if not any_less(tagged(least, first), load(ladders, top + (depth - 1) * LANES)):
+                    if not any_less(tagged(least, 0), load(ladders, top + (depth - 1) * LANES)):
                         continue
                 for row in (first, first + 4):
-                    p, q = tagged(a, row), tagged(b, row + 1)
-                    r, s = tagged(c, row + 2), tagged(d, row + 3)
+                    p, q = tagged(a, rows[np.uint64(row)]), tagged(b, rows[np.uint64(row + 1)])
+                    r, s = tagged(c, rows[np.uint64(row + 2)]), tagged(d, rows[np.uint64(row + 3)])
                     for at in range(top, top + min(depth, row + 4) * LANES, LANES):
                         rung = load(ladders, at)
                         rung, p = minimum(rung, p), maximum(rung, p)
@@ -143,4 +152,4 @@ def _search(
             for lane in range(min(LANES, n_tests - block * LANES)):
                 for rank in range(depth):
                     tag = bits[np.uint64((subset * depth + rank) * LANES + lane)] & TAG_MASK
-                    found[subset, np.uint64(block * LANES + lane), rank] = rows[np.uint64(tag)]
+                    found[subset, np.uint64(block * LANES + lane), rank] = tag
