@@ -13,12 +13,11 @@ from experiments.datasets.cohort import Cohort
 from experiments.datasets.settings import DataSettings
 from experiments.spec import Spec, Variant
 from experiments.tables import beats
-from experiments.tables.hrv import hrv_table
+from experiments.tables.hrv import hrv_names, hrv_table
 from experiments.tables.qt import qt_table
 from experiments.tables.store import Extraction
 from experiments.tables.strips import strip_names, strip_table
 from experiments.tables.user_table import user_table
-from features import HRV_NAMES
 from orchestrator.errors import InputError
 from orchestrator.jobs import Plan
 from orchestrator.pool import Pool
@@ -124,9 +123,12 @@ class _Records(Material):
         if data.features == "beats":
             rows += [(cohort.classes[0], r.subject) for r in cohort.records if r.by_rhythm]
             rows *= min(data.beats, 10)
-        names = {"hrv": HRV_NAMES, "beats": beats.NAMES, "strips": strip_names(data), "qt": ()}[
-            data.features
-        ]
+        names = {
+            "hrv": hrv_names(data),
+            "beats": beats.NAMES,
+            "strips": strip_names(data),
+            "qt": (),
+        }[data.features]
         labels, subjects = zip(*rows, strict=True)
         values = np.broadcast_to(0.0, (len(rows), len(names)))
         return FeatureTable(

@@ -12,15 +12,14 @@ from experiments.datasets.settings import DataSettings
 from experiments.folder import read_identity
 from experiments.model_files import load_model, model_path
 from experiments.readers.beat_samples import sample_beats
-from experiments.readers.intervals import read_intervals
 from experiments.readers.records import is_record
 from experiments.readers.text import read_text
 from experiments.readers.waves import beats_in_pieces, marked_beats
 from experiments.tables import beats
+from experiments.tables.hrv import hrv_names, hrv_row, read_hrv
 from experiments.tables.strips import read_strips, strip_names, strip_rows
 from experiments.tables.user_table import matching_values
 from experiments.verdict import best_variant
-from features import HRV_NAMES, hrv_features
 from features.qt_beats import corrected_qt_ms
 from features.qt_inputs import BOUNDARIES
 from orchestrator.errors import InputError, listing, suggest
@@ -102,11 +101,7 @@ class Classification:
     def _rows(self, path: Path) -> tuple[Sequence[str], np.ndarray]:
         data = self._data
         if data.features == "hrv":
-            rr_ms = read_intervals(path, lead=self._lead)
-            found = hrv_features(
-                rr_ms, normalise_rate=data.normalise_rate, remove_ectopic=data.remove_ectopic
-            )
-            return HRV_NAMES, np.array([list(found.values())])
+            return hrv_names(data), np.array([hrv_row(*read_hrv(path, self._lead, data), data)])
         if not is_record(path):
             raise InputError(f"{path} is no WFDB record, and this model needs the ECG itself")
         if data.features == "strips":

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 from sklearn.base import BaseEstimator, ClassifierMixin
 
@@ -17,8 +18,10 @@ from searchers import Searcher, Space
 from searchers.registry import SEARCHERS
 
 
-def make_searcher(search: SearchSettings, width: int, seed: int) -> Searcher:
-    space = Space(width, search.min_features, min(search.max_features or width, width))
+def make_searcher(
+    search: SearchSettings, width: int, seed: int, weights: np.ndarray | None = None
+) -> Searcher:
+    space = Space(width, search.min_features, min(search.max_features or width, width), weights)
     if search.method in SEARCHERS:
         return SEARCHERS[search.method](space, seed, **dict(getattr(search, search.method)))
     kind = _imported("search.method", search.method, Searcher)

@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from classifiers.kernel import Folds, Split, count_confusions
+from classifiers.relevance import relevance
 from orchestrator import metrics, roc
 from orchestrator.consensus import consensus
 from orchestrator.design import candidates, check_design
@@ -76,12 +77,20 @@ class SelectionPlan:
 
     def work(self, repeat: int, role: str) -> Work:
         seed = derive_seed(self.seed, repeat, role, "searcher")
-        searcher = make_searcher(self.search, len(self.columns), seed)
+        weights = None
+        if self.search.guided and self.search.method != "none":
+            [weights] = np.array((yield Step(SelectionPlan.rank, (repeat,), [role])))
+        searcher = make_searcher(self.search, len(self.columns), seed, weights)
         archive = open_archive(searcher, self.search.budget)
         for masks in unscored(searcher, archive):
             archive.add(masks, (yield Step(SelectionPlan.score, (repeat, role), masks)))
 
-        winner = np.flatnonzero(archive.best_mask).tolist()
+        # The error of a rate over this many independent units stands in for that of any metric.
+        units = (
+            self.table.n_groups if self.protocol.search_split == "group" else len(self.table.labels)
+        )
+        error = (max(archive.best_score * (1 - archive.best_score), 0) / units) ** 0.5
+        winner = np.flatnonzero(archive.smallest_within(self.search.tolerance * error)).tolist()
         result: Result = {"score": archive.best_score}
         tuned: Changes = {}
         if self.classifier.tune:
@@ -101,6 +110,11 @@ class SelectionPlan:
             result["best_by_size"] = [list(pair) for pair in archive.best_by_size.items()]
             result["evaluations"] = len(archive)
         return result
+
+    def rank(self, repeat: int, roles: Sequence[str]) -> list[list[float]]:
+        """From the same rows and labels as the search's fitness, and no others."""
+        kernels = [_scorer(self, repeat, role).kernel for role in roles]
+        return [relevance(k.folds.values, k.folds.labels, k.seed).tolist() for k in kernels]
 
     def score(self, repeat: int, role: str, masks: np.ndarray) -> list[float]:
         return _scorer(self, repeat, role)(masks).tolist()
@@ -152,9 +166,14 @@ class SelectionPlan:
             labels[rows],
             table.groups[rows] if protocol.search_split == "group" else rows,
         )
-        if protocol.search_holdout:
-            return rows, labels, [holdout(labels, units, protocol.search_holdout, seed("folds"))]
-        return rows, labels, stratified_folds(labels, units, protocol.search_folds, seed("folds"))
+        splits = []
+        for draw in range(protocol.fold_draws):
+            luck = seed(f"folds {draw}" if draw else "folds")
+            if protocol.search_holdout:
+                splits.append(holdout(labels, units, protocol.search_holdout, luck))
+            else:
+                splits += stratified_folds(labels, units, protocol.search_folds, luck)
+        return rows, labels, splits
 
     def assemble(self, variant: str, repeat: int, results: Mapping[str, Result]) -> Run:
         main = results["search"]

@@ -46,6 +46,8 @@ class _SearchSettings(Section):
     min_features: int = Field(1, ge=1)
     max_features: int | None = Field(None, ge=1)
     features: list[str] = Field([], description="candidates, by name or pattern; default all")
+    guided: bool = Field(False, description="rank the features by quick filters first")
+    tolerance: float = Field(0.0, ge=0, description="standard errors given up for a smaller subset")
     options: dict[str, Any] = Field({}, description="of a searcher named by import path")
 
     @field_validator("method")
@@ -113,6 +115,7 @@ class ProtocolSettings(Section):
     metric: Metric = "accuracy"
     search_folds: int = Field(5, ge=2)
     search_split: Literal["group", "row"] = "group"
+    fold_draws: int = Field(1, ge=1, le=100, description="draws of those folds that are pooled")
     search_holdout: float | None = Field(
         None, gt=0, le=0.5, description="one test share, for folds"
     )

@@ -81,7 +81,7 @@ class Tracker:
         return self
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
-        self.problem = self.close(wait=error is None)
+        self.problem = self._close(wait=error is None)
 
     def begin(
         self,
@@ -101,7 +101,7 @@ class Tracker:
     def end(self, status: str, metrics: Mapping[str, float | None], files: Sequence[Path]) -> None:
         self._send("end", status, metrics, [str(path) for path in files])
 
-    def close(self, wait: bool = True) -> str | None:
+    def _close(self, wait: bool) -> str | None:
         """Let the writer finish. Return what went wrong, if anything did."""
         self._outbox.put(None)
         self._heard = time.monotonic()

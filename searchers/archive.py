@@ -34,8 +34,12 @@ class Archive:
     @property
     def best_mask(self) -> np.ndarray:
         """The smallest subset with the best score; of several, the first found."""
-        size = min(size for size, (score, _) in self._by_size.items() if score == self._top)
-        return self._by_size[size][1]
+        return self.smallest_within(0)
+
+    def smallest_within(self, margin: float) -> np.ndarray:
+        """The smallest subset whose score is at most `margin` below the best."""
+        near = [size for size, (score, _) in self._by_size.items() if score >= self._top - margin]
+        return self._by_size[min(near)][1]
 
     def unseen(self, masks: np.ndarray) -> np.ndarray:
         """The distinct masks without a score, as many as there is room for."""

@@ -17,6 +17,7 @@ class GASettings(SearcherSettings):
     tournament: int = Field(3, ge=1, le=1000, description="contenders for each parent")
     crossover: float = Field(0.9, ge=0, le=1, description="share of children with two parents")
     mutation: float | None = Field(None, ge=0, le=1, description="per feature; default 1/features")
+    local: bool = Field(False, description="start small, and mutate by one add, drop or swap")
 
     @model_validator(mode="after")
     def _leaves_room_for_children(self) -> Self:
@@ -33,8 +34,11 @@ class GeneticAlgorithm(Searcher):
 
     def __init__(self, space: Space, seed: int, **options: Any) -> None:
         super().__init__(space, seed, **options)
-        coins = self.rng.random((self.settings.population, space.n_features)) < 0.5
-        self._population = space.repair(coins, self.rng)
+        if self.settings.local:
+            self._population = space.sample_small(self.settings.population, self.rng)
+        else:
+            coins = self.rng.random((self.settings.population, space.n_features)) < 0.5
+            self._population = space.repair(coins, self.rng)
         self._best = -np.inf
         self._generation = self._last_gain = 0
 
@@ -63,5 +67,7 @@ class GeneticAlgorithm(Searcher):
         mothers, fathers = ranked[winners]
         crossed = rng.random((count, 1)) < settings.crossover
         children = np.where(crossed & (rng.random((count, width)) < 0.5), fathers, mothers)
+        if settings.local:
+            return self.space.nudge(children, rng)
         rate = 1 / width if settings.mutation is None else settings.mutation
         return self.space.repair(children ^ (rng.random((count, width)) < rate), rng)

@@ -1,18 +1,24 @@
 """The subsets that a search may propose."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+
+_SMALL = 30
 
 
 @dataclass(frozen=True)
 class Space:
-    """Subsets of `n_features` that have from `min_features` to `max_features` members."""
+    """Subsets of `n_features` that have from `min_features` to `max_features` members.
+
+    `weights`, if given, say how promising each feature is. A searcher may ignore them.
+    """
 
     n_features: int
     min_features: int
     max_features: int
+    weights: np.ndarray | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         if not 1 <= self.min_features <= self.max_features <= self.n_features:
@@ -38,6 +44,26 @@ class Space:
         """Random subsets, with every allowed size equally likely."""
         sizes = rng.integers(self.min_features, self.max_features + 1, count)
         return _highest(rng.random((count, self.n_features)), sizes)
+
+    def sample_small(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Random subsets that favour few features, and promising ones."""
+        largest = min(self.max_features, self.min_features + _SMALL)
+        sizes = np.exp(rng.uniform(np.log(self.min_features), np.log(largest + 1), count))
+        return _highest(self._luck(count, rng), sizes.astype(int).clip(self.min_features, largest))
+
+    def nudge(self, masks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Each mask with one feature added, dropped or swapped. Promising ones come in oftener."""
+        masks, rows, move = masks.copy(), np.arange(len(masks)), rng.integers(3, size=len(masks))
+        incoming = np.where(masks, -np.inf, self._luck(len(masks), rng)).argmax(axis=1)
+        outgoing = (masks * rng.random(masks.shape)).argmax(axis=1)
+        masks[rows[move != 0], outgoing[move != 0]] = False
+        masks[rows[move != 1], incoming[move != 1]] = True
+        return self.repair(masks, rng)
+
+    def _luck(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Taking the highest of these draws features in proportion to their weights."""
+        waits = rng.standard_exponential((count, self.n_features))
+        return -waits if self.weights is None else -waits / self.weights
 
     def repair(self, masks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Add or drop random features until each mask has an allowed size."""

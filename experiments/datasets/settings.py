@@ -9,7 +9,7 @@ from orchestrator.settings import Section
 _TABLE = ("label", "group", "ignore", "positive", "missing")
 _FILE = ("encoding", "separator", "decimal", "sheet")
 _EXTRACTION = {
-    "hrv": ("lead", "normalise_rate", "remove_ectopic"),
+    "hrv": ("lead", "normalise_rate", "remove_ectopic", "extended"),
     "beats": ("lead", "beats", "template_subjects", "draw_seed"),
     "strips": ("lead", "strips", "rate_hz"),
     "qt": ("lead", "neighbours"),
@@ -43,6 +43,7 @@ class DataSettings(Section):
     )
     neighbours: int = Field(4, ge=0, le=50, description="qt: like beats averaged in, on each side")
     normalise_rate: bool = Field(False, description="hrv: scale to 75 beats a minute first")
+    extended: bool = Field(False, description="hrv: add ectopy, complexity and the P wave")
     remove_ectopic: bool = Field(True, description="hrv: remove ectopic beats")
 
     @field_validator(

@@ -80,6 +80,7 @@ def _selection(variant: Variant) -> list[str]:
         validation = f"a random {protocol.search_holdout:.0%} of the {unit}s"
     else:
         validation = f"{protocol.search_folds} stratified folds by {unit}"
+    validation += f", drawn {protocol.fold_draws} times" * (protocol.fold_draws > 1)
     options = settings.get(search.method, search.options) | {
         k: v for k, v in settings.items() if k not in ("method", "options", search.method)
     }

@@ -31,7 +31,12 @@ def predictions(folder, *inputs, status=0):
 
 @pytest.mark.parametrize(
     ("experiment", "variant"),
-    [("paf_ga", "hrn_zscore"), ("paf_ga_mlp", "hrv_minmax"), ("af_cnn", "rhythm_knn")],
+    [
+        ("paf_ga", "hrn_zscore"),
+        ("paf_ga_mlp", "hrv_minmax"),
+        ("paf_plus", "new_features"),
+        ("af_cnn", "rhythm_knn"),
+    ],
 )
 def test_a_saved_model_answers_in_a_new_process_as_it_did_when_fitted(
     ray_cluster, pool, tmp_path, experiment, variant

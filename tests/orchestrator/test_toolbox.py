@@ -106,3 +106,30 @@ def test_a_searcher_plugs_in_by_import_path():
 def test_a_bad_design_is_refused_before_any_work(search, classifier, message):
     with pytest.raises(InputError, match=re.escape(message)):
         plan_for(subjects_table(features=101), search, classifier)
+
+
+GUIDED = {"guided": True, "tolerance": 0.5, "ga": {"local": True}, "budget": 400}
+
+
+def test_the_guided_search_finds_a_pair_that_matters_only_together_among_many():
+    table = subjects_table(400, 1, 100)
+    table = replace(table, labels=(table.values[:, 7] * table.values[:, 70] > 0).astype(int))
+    assert run_of(plan_for(table, GUIDED, None, SEARCH_ONLY)).features == ["f7", "f70"]
+
+
+def test_its_filters_see_neither_held_out_rows_nor_the_labels_behind_a_shuffle():
+    tables = [subjects_table(40, 1, 500, seed=seed) for seed in range(12)]
+    scores = [run_of(plan_for(table, GUIDED | {"budget": 80})).scores for table in tables]
+    search, held_out, chance = (np.mean([s[name] for s in scores]) for name in list(scores[0])[:3])
+    assert held_out == pytest.approx(0.5, abs=0.08)
+    assert search > 0.8 and chance == pytest.approx(search, abs=0.05)
+
+
+def test_a_tolerance_gives_up_a_little_score_for_a_smaller_subset():
+    table, protocol = subjects_table(60, 1, 30, shift=1), SEARCH_ONLY | {"fold_draws": 2}
+    strict, lenient = (
+        run_of(plan_for(table, {"tolerance": t}, None, protocol)).scores for t in (0.0, 2.0)
+    )
+    assert lenient["search_score"] == strict["search_score"] > lenient["search_accuracy"]
+    assert lenient["n_features"] < strict["n_features"]
+    assert sum(strict[f"search_{cell}"] for cell in ("tp", "fn", "fp", "tn")) == 2 * 60

@@ -1,5 +1,7 @@
 """The suite that every searcher must pass."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,6 +11,7 @@ from searchers import Space, search
 from searchers.registry import SEARCHERS
 
 SEARCHING = {name: kind for name, kind in SEARCHERS.items() if name != "none"}
+SEARCHING["local ga"] = partial(SEARCHERS["ga"], local=True)
 pytestmark = pytest.mark.parametrize("kind", SEARCHING.values(), ids=SEARCHING)
 
 
