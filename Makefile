@@ -3,6 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 # The CNN's tests skip without its extra. To run them: make test TEST_EXTRAS=dev,cnn
 TEST_EXTRAS ?= dev
+BENCHMARKS ?= knn table_command mlp hrv beats holter study growth scale quality
 
 .PHONY: run test install bench ui
 
@@ -22,12 +23,7 @@ test: install
 install: $(VENV)/.has-$(TEST_EXTRAS)
 
 bench: $(VENV)/.has-bench
-	$(BIN)/python -m benchmarks.knn
-	$(BIN)/python -m benchmarks.mlp
-	$(BIN)/python -m benchmarks.beats
-	$(BIN)/python -m benchmarks.holter
-	$(BIN)/python -m benchmarks.study
-	$(BIN)/python -m benchmarks.scale
+	@for name in $(BENCHMARKS); do echo; echo "## $$name"; $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("hivesift needs Python 3.11 or later: make PYTHON=python3.11")'

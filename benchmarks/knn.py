@@ -7,35 +7,54 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from benchmarks.timing import race
+from benchmarks.timing import product_rate, race
 from classifiers.kernel import Folds
 from classifiers.knn.kernel import KNNKernel, KNNSettings
 
+SHAPES = ((100, 50), (569, 30), (5000, 100))
 POPULATION, PEER_SUBSETS = 40, 4
+FOLDS = StratifiedKFold(10, shuffle=True, random_state=0)
+
+
+def populations(count: int, features: int) -> np.ndarray:
+    return np.random.default_rng(0).random((count, POPULATION, features)) < 0.5
+
+
+def peer_scores(values: np.ndarray, labels: np.ndarray) -> list[np.ndarray]:
+    peer = make_pipeline(StandardScaler(), KNeighborsClassifier(5))
+    masks = populations(1, values.shape[1])[0, :PEER_SUBSETS]
+    return [cross_val_score(peer, values[:, mask], labels, cv=FOLDS) for mask in masks]
+
+
+def peer_seconds(values: np.ndarray, labels: np.ndarray) -> float:
+    return race(lambda: peer_scores(values, labels), rounds=3)[0] / PEER_SUBSETS
 
 
 def measure(rows: int, features: int, generations: int) -> str:
     values, labels = make_classification(rows, features, n_informative=10, random_state=0)
-    splits = list(StratifiedKFold(10, shuffle=True, random_state=0).split(values, labels))
-    populations = np.random.default_rng(0).random((generations, POPULATION, features)) < 0.5
+    splits, batches = list(FOLDS.split(values, labels)), populations(generations, features)
     kernel = KNNKernel(Folds(values, labels, 2, splits), KNNSettings(k=[5]))
-    peer = make_pipeline(StandardScaler(), KNeighborsClassifier(5))
-    checked = populations[0, :PEER_SUBSETS]
-
-    def theirs() -> list[np.ndarray]:
-        return [cross_val_score(peer, values[:, mask], labels, cv=splits) for mask in checked]
-
+    correct = kernel.confusions(batches[0, :PEER_SUBSETS])[:, 0].trace(axis1=1, axis2=2)
     sizes = [len(test) for _, test in splits]
-    correct = kernel.confusions(checked)[:, 0].trace(axis1=1, axis2=2)
-    np.testing.assert_allclose(correct, np.dot(theirs(), sizes))
+    np.testing.assert_allclose(correct, np.dot(peer_scores(values, labels), sizes))
 
-    peer_s, our_s = race(theirs, lambda: [kernel.confusions(masks) for masks in populations])
+    peer_s, our_s = race(
+        lambda: peer_scores(values, labels),
+        lambda: [kernel.confusions(masks) for masks in batches],
+        rounds=3,
+    )
+    # What a matrix product would spend on the same distances.
+    share = 2 * 0.9 * rows**2 * batches.sum() / our_s / product_rate()
     peer_ms, our_ms = 1e3 * peer_s / PEER_SUBSETS, 1e3 * our_s / (generations * POPULATION)
-    return f"| {rows:,} × {features} | {peer_ms:.1f} | {our_ms:.3g} | {peer_ms / our_ms:,.1f} |"
+    return (
+        f"| {rows:,} × {features} | {peer_ms:.1f} | {our_ms:.3g} | {peer_ms / our_ms:,.1f} | "
+        f"{share:.0%} |"
+    )
 
 
 if __name__ == "__main__":
-    print("| Rows × features | scikit-learn, ms a subset | hivesift, ms a subset | Ratio |")
-    print("|---|---|---|---|")
-    for shape in [(100, 50, 100), (569, 30, 10), (5000, 100, 1)]:
-        print(measure(*shape))
+    print(f"One core multiplies float32 matrices at {product_rate() / 1e9:.0f} GFLOP/s.\n")
+    print("| Rows × features | scikit-learn, ms | hivesift, ms | Ratio | Share of that rate |")
+    print("|---|---|---|---|---|")
+    for shape, generations in zip(SHAPES, (100, 10, 1), strict=True):
+        print(measure(*shape, generations))

@@ -10,7 +10,7 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from benchmarks.timing import race
+from benchmarks.timing import product_rate, race
 from classifiers.kernel import Folds
 from classifiers.mlp.kernel import MLPKernel, MLPSettings
 from orchestrator.scorer import Scorer
@@ -33,16 +33,18 @@ def measure(rows: int, features: int, hidden: int, epochs: int) -> str:
         accuracies.append(cross_val_score(peer, values[:, masks[0]], labels, cv=splits).mean())
 
     peer_s, our_s = race(theirs, lambda: score(masks), rounds=3)
+    operations = 5 * 0.8 * rows * epochs * hidden * (4 * (features + 1) + 6)
+    share = operations * SUBSETS / our_s / product_rate()
     return (
         f"| {rows:,} × {features}, {hidden} hidden, {epochs} epochs | {1e3 * peer_s:,.0f} "
         f"| {1e3 * our_s / SUBSETS:.1f} | {peer_s * SUBSETS / our_s:.0f} "
-        f"| {accuracies[0]:.3f}, {score(masks[:1])[0]:.3f} |"
+        f"| {share:.0%} | {accuracies[0]:.3f}, {score(masks[:1])[0]:.3f} |"
     )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ConvergenceWarning)
-    print("| Network | scikit-learn, ms a subset | hivesift, ms a subset | Ratio | Accuracies |")
-    print("|---|---|---|---|---|")
+    print("| Network | scikit-learn, ms | hivesift, ms | Ratio | Share of rate | Accuracies |")
+    print("|---|---|---|---|---|---|")
     for case in [(100, 25, 30, 100), (90_000, 7, 10, 10)]:
         print(measure(*case))

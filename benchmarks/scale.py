@@ -15,36 +15,45 @@ import pandas as pd
 from benchmarks.command import run_command
 from experiments.material import open_material
 from experiments.spec import load_spec
-from orchestrator import cluster
 from orchestrator.execution import execute
 from orchestrator.journal import Journal
-from orchestrator.pool import Pool
+from orchestrator.lazy_pool import LazyPool
 from orchestrator.tracking import Tracker
 
 
-def driver_ms_per_job(source: str, placement: str, folder: Path) -> float:
-    """CPU time of all the driver's threads. It sees masks and scores, whatever the classifier."""
-    spec = load_spec("paf_ga", {"data.source": source, "execution.placement": placement})
-    folder.mkdir()
-    tracker, clock = Tracker(f"sqlite:///{folder.parent}/mlflow.db", folder), []
-    tracker.begin("scale", uuid.uuid4().hex, {"study": "scale"}, {}, {n: {} for n in spec.resolved})
+def time_jobs(
+    name: str, changes: dict[str, object], workers: int, folder: Path
+) -> tuple[float, float]:
+    """From the first job to the last: the seconds, and the driver's CPU ms a job."""
+    spec, clock = load_spec(name, changes), []
     with (
-        cluster.connect(None, 2) as ray,
-        contextlib.closing(Pool(ray, 1)) as pool,
-        contextlib.closing(Journal(folder)) as journal,
+        tempfile.TemporaryDirectory(dir=folder) as out,
+        Tracker(f"sqlite:///{folder}/mlflow.db", Path(out)) as tracker,
+        LazyPool(None, workers, 1) as pool,
+        contextlib.closing(Journal(Path(out))) as journal,
     ):
+        tracker.begin(
+            "scale", uuid.uuid4().hex, {"study": "scale"}, {}, {n: {} for n in spec.resolved}
+        )
         outcome = execute(
-            open_material(spec).plans(lambda: pool),
-            10 if placement == "whole" else 3,
+            open_material(spec).plans(pool),
+            spec.repeats,
             journal,
-            lambda: pool,
+            pool,
             spec.execution,
             tracker.log,
-            on_progress=lambda *_: clock.append(time.process_time()),
+            on_progress=lambda *_: clock.append((time.perf_counter(), time.process_time())),
             on_estimate=lambda *_: None,
         )
-    tracker.close(wait=False)
-    return 1e3 * (clock[-1] - clock[0]) / outcome.jobs
+        tracker.end("FINISHED", {}, [])
+    seconds, driver_s = (end - start for start, end in zip(clock[0], clock[-1], strict=True))
+    return seconds, 1e3 * driver_s / outcome.jobs
+
+
+def jobs_speed_up(source: str, folder: Path) -> float:
+    changes = {"data.source": source, "repeats": 1, "search.ga.generations": 15}
+    one_s, two_s = (time_jobs("paf_ga_mlp", changes, workers, folder)[0] for workers in (1, 2))
+    return one_s / two_s
 
 
 def main(source: str = "afpdb") -> None:
@@ -66,12 +75,17 @@ def main(source: str = "afpdb") -> None:
         (few_s, _), (many_s, knn_ms) = (study("paf_ga", repeats, 2) for repeats in (3, 30))
         (one_s, _), (two_s, mlp_ms) = (study("paf_ga_mlp", 2, workers) for workers in (1, 2))
         print(f"\nTen times the repeats: {many_s / few_s:.1f} times the time.")
-        print(f"Two workers: {one_s / two_s:.2f} times as fast as one.\n")
+        print(f"Two workers: {one_s / two_s:.2f} times as fast as one for the whole command,")
+        print(
+            f"and {jobs_speed_up(source, Path(folder)):.2f} times from the first job to the last.\n"
+        )
         print(f"A job takes a worker {knn_ms:.0f} ms with kNN and {mlp_ms:,.0f} ms with the MLP.\n")
         print("| Placement | Driver ms a job | Cores fed, kNN | Cores fed, MLP |")
         print("|---|---|---|---|")
-        for placement in "whole", "split":
-            ms = driver_ms_per_job(source, placement, Path(folder, placement))
+        # The driver sees masks and scores, whatever the classifier.
+        for placement, repeats in ("whole", 10), ("split", 3):
+            changes = {"data.source": source, "execution.placement": placement, "repeats": repeats}
+            _, ms = time_jobs("paf_ga", changes, 2, Path(folder))
             print(f"| {placement} | {ms:.2f} | {knn_ms / ms:,.0f} | {mlp_ms / ms:,.0f} |")
 
 

@@ -1,0 +1,42 @@
+"""kNN through the whole `table` command: what one more subset costs, against scikit-learn."""
+
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+from sklearn.datasets import make_classification
+
+from benchmarks.command import run_command
+from benchmarks.knn import SHAPES, peer_seconds
+
+# The plain GA, kept from converging, so that its subsets hold half the features like the peer's.
+SETTINGS = [
+    "search={guided=false,ga={local=false,mutation=0.2,generations=100000,patience=100000}}",
+    "protocol={search_folds=10,fold_draws=1,outer_folds=0,shuffles=0}",
+    "execution.placement=whole",
+]
+BUDGETS = (400_000, 30_000, 280)
+
+
+def seconds_for(folder: str, file: Path, budget: int) -> float:
+    settings = [part for one in [*SETTINGS, f"search.budget={budget}"] for part in ("--set", one)]
+    out = Path(tempfile.mkdtemp(dir=folder))
+    options = ["--data", file, "--label", "y", "--repeats", 1, "--workers", 1, "--out", out]
+    seconds = run_command(folder, "table", *options, *settings).seconds
+    assert pd.read_csv(out / "runs.csv").evaluations[0] == budget
+    return seconds
+
+
+if __name__ == "__main__":
+    print("| Rows × features | 40 subsets, s | ms per added subset | Ratio |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        for place, ((rows, features), budget) in enumerate(zip(SHAPES, BUDGETS, strict=True)):
+            values, labels = make_classification(rows, features, n_informative=10, random_state=0)
+            file = Path(folder, f"{rows}.csv")
+            pd.DataFrame(values).add_prefix("f").assign(y=labels).to_csv(file, index=False)
+            if not place:
+                seconds_for(folder, file, 40)
+            fixed_s = seconds_for(folder, file, 40)
+            each_s = (seconds_for(folder, file, budget) - fixed_s) / (budget - 40)
+            ratio = peer_seconds(values, labels) / each_s
+            print(f"| {rows:,} × {features} | {fixed_s:.1f} | {1e3 * each_s:.3g} | {ratio:,.1f} |")
