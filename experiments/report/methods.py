@@ -43,7 +43,11 @@ def methods_paragraph(spec: Spec, summary: Mapping[str, Any]) -> str:
         base = first.parameters()
         changes = []
         for name, other in others:
-            changed = {key: v for key, v in other.parameters().items() if base.get(key) != v}
+            changed = {
+                key: "all" if v == [] else v
+                for key, v in other.parameters().items()
+                if base.get(key) != v
+            }
             changes.append(f"{name} ({_listed(changed) or 'the same'})")
         sentences.append(
             f"That is the variant {first_name}. The others differ from it as follows: "
