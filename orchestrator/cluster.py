@@ -18,6 +18,8 @@ from urllib.parse import urlsplit
 from orchestrator import actor
 from orchestrator.errors import InputError
 
+log = logging.getLogger("hivesift")
+
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
@@ -124,6 +126,8 @@ def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
     address = address or os.environ.get("RAY_ADDRESS") or "local"
     running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
     embedded = address == "local" and not running
+    if not (embedded or running):
+        _check_reachable(address)
     settings = _QUIET | (_SEALED if embedded else _client_auth())
     with contextlib.ExitStack() as stack:
         with _environment(settings), _own_signal_handler():
@@ -132,10 +136,11 @@ def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
             if not running:
                 options: dict[str, Any] = {"logging_level": logging.CRITICAL}
                 if embedded:
+                    if not _tokens_enabled():
+                        log.warning("Ray was imported with its tokens off, so it runs without one.")
+                        os.environ["RAY_AUTH_MODE"] = settings["RAY_AUTH_MODE"] = "disabled"
                     workers = workers or usable_cpus()
                     options |= _private_options(ray, workers, stack)
-                else:
-                    _check_reachable(address)
                 stack.callback(ray.shutdown)
                 _start(ray, address, options)
         if not running:
@@ -156,6 +161,13 @@ def _client_auth() -> dict[str, str]:
         if told or (Path.home() / ".ray" / "auth_token").exists()
         else {"RAY_AUTH_MODE": "disabled"}
     )
+
+
+def _tokens_enabled() -> bool:
+    """Ray settles this once, when it is first imported."""
+    from ray._private.authentication.authentication_utils import is_token_auth_enabled
+
+    return bool(is_token_auth_enabled())
 
 
 def usable_cpus() -> int:

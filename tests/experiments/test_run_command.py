@@ -149,7 +149,7 @@ def test_unreadable_records_are_skipped_and_named(database, tmp_path):
 
 
 def test_extract_prints_48_features_and_survives_a_bad_input(tmp_path):
-    record = open_cohort(DataSettings(source="simulated")).records[0].path
+    record = open_cohort(DataSettings(source="simulated", features="hrv")).records[0].path
     (tmp_path / "rr.txt").write_text("0.8\n0.82\n0.78\n0.8\n")
     inputs = [record, "absent.txt", f"{record}.hea", "rr.txt"]
     done = hivesift("extract", "hrv", *inputs, cwd=tmp_path, status=2)

@@ -63,7 +63,14 @@ class Network:
 
     def run(self, *arguments, status=0, env=TOKEN):
         return hivesift(
-            "run", *arguments, "--address", ADDRESS, prefix=self.on_head, env=env, status=status
+            "run",
+            *arguments,
+            "--address",
+            ADDRESS,
+            cwd=self.folder,
+            prefix=self.on_head,
+            env=env,
+            status=status,
         )
 
 
@@ -83,7 +90,7 @@ def network(root, undisturbed):
     try:
         for command in commands:
             subprocess.run(["ip", *command.split()], check=True)
-        with net.node(net.on_head, HEAD, *options):
+        with net.node(net.on_head, HEAD, *options) as net.head:
             yield net
     finally:
         for name in net.names:
@@ -115,8 +122,7 @@ def test_a_node_may_join_and_die_during_a_study(network, undisturbed, tmp_path, 
     with started(undisturbed[0], *options, prefix=network.on_head, env=env) as driver:
         await_moment(driver, tmp_path, "first")
         # The head's actor is held still, so the study can go on only through the new node.
-        [head] = [p for p in psutil.Process().children() if "--head" in p.cmdline()]
-        [held] = actors_of(head)
+        [held] = actors_of(network.head)
         held.suspend()
         with network.worker():
             await_moment(driver, tmp_path, placement)
