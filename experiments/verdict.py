@@ -35,6 +35,8 @@ def headline(summary: Mapping[str, Any]) -> str:
         return "Not tested on unseen subjects"
     scores = f"{held_out:.2f} on unseen subjects, against {best['search_score']:.2f} in the search"
     if best["p_value"] is None or 1 / (1 + best["shuffles"]) > ALPHA:
+        if best["beats_guessing"]:
+            return f"Better than guessing: {scores}"
         return f"{scores}; too few shuffles to rule out chance"
     if best["p_value"] > ALPHA:
         return f"Not clearly better than chance: {scores}"

@@ -137,6 +137,9 @@ class Pool:
     def _await(self, worker: _Worker) -> None:
         """It answers with its node and build once Ray has found it a CPU."""
         self._starting.add(worker)
+        # It then does its slow imports before it answers, and no job's time limit pays for them.
+        if self._shared is not None:
+            worker.handle.hold.remote(self._shared)
         self._watch(worker, None, worker.handle.introduce.remote().future())
 
     def _dispatch(self) -> None:

@@ -53,7 +53,8 @@ def methods_paragraph(spec: Spec, summary: Mapping[str, Any]) -> str:
             f"That is the variant {first_name}. The others differ from it as follows: "
             f"{'; '.join(changes)}."
         )
-    sentences.append(f"Each variant ran {spec.repeats} times from seed {spec.seed}.")
+    times = f"{spec.repeats} times" if spec.repeats > 1 else "once"
+    sentences.append(f"Each variant ran {times} from seed {spec.seed}.")
     if summary["pairs"]:
         sentences.append(
             f"Variants were compared on {summary['anova']['metric']} by one-way ANOVA with "
@@ -67,7 +68,9 @@ def methods_paragraph(spec: Spec, summary: Mapping[str, Any]) -> str:
 
 def _listed(settings: Mapping[str, Any]) -> str:
     return ", ".join(
-        f"{key} = {value}" for key, value in flattened(settings).items() if value not in ([], {})
+        f"{key} = {value:.5g}" if isinstance(value, float) else f"{key} = {value}"
+        for key, value in flattened(settings).items()
+        if value not in ([], {})
     )
 
 

@@ -116,9 +116,10 @@ def _study(folder: Path) -> dict[str, Any]:
         ),
     ]
     source = "simulated data" if data["simulated"] else data["name"]
+    repeats = f"{spec.repeats} repeats" if spec.repeats > 1 else "1 repeat"
     return {
         "title": f"{summary['experiment']} on {source}",
-        "subtitle": f"{data['rows']:,} rows · {data['groups']:,} subjects · {spec.repeats} repeats",
+        "subtitle": f"{data['rows']:,} rows · {data['groups']:,} subjects · {repeats}",
         "simulated": data["simulated"],
         "cautions": details["notices"]
         + [f"Failed jobs: {len(summary['failed'])}. Their runs are missing."]

@@ -100,11 +100,12 @@ def test_users_names_stay_text_with_thirty_variants_and_5000_features(ray_cluste
     ("changes", "start"),
     [
         ({}, "Better than chance"),
+        ({"shuffles": 3, "p_value": 0.25}, "Better than guessing"),
         ({"p_value": 0.2}, "Not clearly better than chance"),
         ({"beats_guessing": False}, "Not shown to carry over"),
         ({"held_out_score": None}, "Not tested"),
         (
-            {"shuffles": 3, "p_value": 0.25},
+            {"shuffles": 3, "p_value": 0.25, "beats_guessing": False},
             "0.70 on unseen subjects, against 0.90 in the search; too few",
         ),
     ],

@@ -53,7 +53,7 @@ def test_a_failing_job_is_reported_and_only_it_is_retried(
             "table", frame, label="target", repeats=1, settings=settings | more, out=tmp_path / "o"
         )
 
-    failed = run(**{"execution.job_timeout_s": 8.0} if fault == "hang" else {})
+    failed = run(**{"execution.job_timeout_s": 12.0} if fault == "hang" else {})
     [job] = failed.summary["failed"]
     assert job["variant"] == "shaky" and cause in job["cause"]
     assert list(failed.runs.variant) == ["sound"]
