@@ -5,7 +5,7 @@ from benchmarks.tables import madelon, study_table
 from benchmarks.timing import race
 from experiments.spec import load_spec
 from orchestrator.jobs import Job, run_whole
-from orchestrator.selection import SelectionPlan
+from orchestrator.plans.selection import SelectionPlan
 
 
 def search_seconds(rows: int, features: int, changes: dict[str, object]) -> float:

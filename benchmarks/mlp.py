@@ -13,7 +13,7 @@ from sklearn.preprocessing import StandardScaler
 from benchmarks.timing import product_rate, race
 from classifiers.kernel import Folds
 from classifiers.mlp.kernel import MLPKernel, MLPSettings
-from orchestrator.scorer import Scorer
+from orchestrator.scoring.scorer import Scorer
 
 SUBSETS = 10
 

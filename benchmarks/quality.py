@@ -21,9 +21,9 @@ from benchmarks.peers import PEERS, Spent
 from benchmarks.tables import CONFIRMATION, DEVELOPMENT
 from experiments.spec import load_spec
 from experiments.statistics.comparison import compare_groups
-from orchestrator import metrics
 from orchestrator.jobs import Job, run_whole
-from orchestrator.selection import SelectionPlan
+from orchestrator.plans.selection import SelectionPlan
+from orchestrator.scoring import metrics
 from orchestrator.table import FeatureTable
 from searchers import Archive
 

@@ -17,8 +17,8 @@ from experiments.material import open_material
 from experiments.spec import load_spec
 from orchestrator.execution import execute
 from orchestrator.journal import Journal
-from orchestrator.lazy_pool import LazyPool
-from orchestrator.tracking import Tracker
+from orchestrator.tracking.tracker import Tracker
+from orchestrator.workers.lazy_pool import LazyPool
 
 
 def time_jobs(

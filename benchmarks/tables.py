@@ -7,8 +7,8 @@ from sklearn import datasets
 
 from experiments.material import open_material
 from experiments.spec import load_spec
-from orchestrator.lazy_pool import LazyPool
 from orchestrator.table import FeatureTable
+from orchestrator.workers.lazy_pool import LazyPool
 
 _BEATS_A_SUBJECT = 15
 

@@ -65,9 +65,8 @@ class KNN(_Classifier):
 
     def _shares(self, values: np.ndarray) -> np.ndarray:
         rows = np.arange(len(self.labels_) + len(values))
-        if not np.isin(self.labels_, range(len(self.classes_))).all() or len(self.values_) != len(
-            self.labels_
-        ):
+        known = np.isin(self.labels_, range(len(self.classes_))).all()
+        if not known or len(self.values_) != len(self.labels_):
             raise ValueError("the stored rows and labels do not match")
         train, test = np.split(rows, [len(self.labels_)])
         labels = np.pad(self.labels_, (0, len(values)))

@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from experiments.cache import cache_folder
-from experiments.folder import feature_rows, run_rows
+from experiments.output.folder import feature_rows, run_rows
+from experiments.output.writing import write_text
 from experiments.spec import load_spec
 from experiments.study import conduct
-from experiments.writing import write_text
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from experiments import compare, extract, orientation, predict, run, ui
-from experiments.launch import application, guarded
+from experiments import compare, extract, predict, run, ui
+from experiments.console import orientation
+from experiments.console.launch import application, guarded
 
 app = application(no_args_is_help=True)
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from experiments.launch import guarded, launch
+from experiments.console.launch import guarded, launch
 
 
 @guarded
@@ -47,15 +47,14 @@ def command(
       hivesift compare paf_ga paf_ga_mlp --format latex
       hivesift compare runs.xlsx --by method --metric accuracy
     """
-    from experiments import markup, tabulation, terminal, verdict
-    from experiments.pooling import compare_runs
+    from experiments.console import terminal
     from experiments.readers.runs import read_runs
-    from orchestrator import tracking
+    from experiments.report import markup, tabulation, verdict
+    from experiments.statistics.pooling import compare_runs
+    from orchestrator.tracking.tracker import chosen_uri, redact
 
-    uri, file_form = (
-        tracking.tracking_uri(tracking_uri),
-        {"encoding": encoding, "decimal": decimal, "sheet": sheet},
-    )
+    uri = chosen_uri(tracking_uri)
+    file_form = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
     runs = [
         run
         for name in dict.fromkeys(sources)
@@ -65,7 +64,7 @@ def command(
     for note in comparison["notes"]:
         logging.getLogger("hivesift").warning("%s", note)
     options = {"by": by, "metric": metric, "test-share": test_share, **file_form}
-    options["tracking-uri"] = tracking_uri and tracking.redact(uri, uri)
+    options["tracking-uri"] = tracking_uri and redact(uri, uri)
     _save(comparison, sources, options, out)
     if as_json:
         print(json.dumps(comparison, indent=2, allow_nan=False))
@@ -87,10 +86,10 @@ def _save(
     comparison: dict[str, Any], sources: list[str], options: dict[str, Any], out: Path | None
 ) -> None:
     """A report that cannot be written does not cost the user the printed result."""
-    from experiments.folder import FORMAT
+    from experiments.output.formats import FOLDER_FORMAT
+    from experiments.output.writing import write_json
     from experiments.report.details import versions
     from experiments.report.page import write_report
-    from experiments.writing import write_json
     from orchestrator.errors import InputError
 
     flags = [f"--{name}={value}" for name, value in options.items() if value is not None]
@@ -103,7 +102,12 @@ def _save(
         raise InputError(f"{folder} holds other results. Choose another --out")
     log = logging.getLogger("hivesift")
     try:
-        about = {"format": FORMAT, "sources": sources, "command": repeat, "versions": versions()}
+        about = {
+            "format": FOLDER_FORMAT,
+            "sources": sources,
+            "command": repeat,
+            "versions": versions(),
+        }
         write_json(folder / "comparison.json", about | comparison)
         log.info("Report: %s", write_report(folder))
     except OSError as error:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from experiments.launch import application, guarded
+from experiments.console.launch import application, guarded
 
 app = application(help="Print measurements of records as CSV.", no_args_is_help=True)
 Inputs = Annotated[list[Path], Argument(metavar="INPUT...", show_default=False)]
@@ -28,7 +28,7 @@ def beats(inputs: Inputs, lead: LeadName = None) -> None:
     Example:
       hivesift extract beats qtdb/sel100 --lead V5 > beats.csv
     """
-    from experiments.per_input import print_each
+    from experiments.console.per_input import print_each
     from experiments.readers.signals import best_lead
 
     def measure(path: Path) -> Iterable[Iterable[Any]]:
@@ -63,7 +63,7 @@ def hrv(
     Example:
       hivesift extract hrv afpdb/n01 afpdb/p01.hea morning_rr.txt > hrv.csv
     """
-    from experiments.per_input import print_each
+    from experiments.console.per_input import print_each
     from experiments.readers.intervals import read_intervals
     from features import HRV_NAMES, hrv_features
 

@@ -20,11 +20,12 @@ from experiments.tables.strips import strip_names, strip_table
 from experiments.tables.user_table import user_table
 from orchestrator.errors import InputError
 from orchestrator.jobs import Plan
-from orchestrator.pool import Pool
-from orchestrator.qt.plan import AcrossRecordsPlan, WithinRecordPlan
-from orchestrator.selection import SelectionPlan
-from orchestrator.signal_plan import SignalPlan
+from orchestrator.plans.qt.across_records import AcrossRecordsPlan
+from orchestrator.plans.qt.within_record import WithinRecordPlan
+from orchestrator.plans.selection import SelectionPlan
+from orchestrator.plans.signal import SignalPlan
 from orchestrator.table import FeatureTable, encode
+from orchestrator.workers.pool import Pool
 
 log = logging.getLogger("hivesift")
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from experiments.launch import guarded, launch, names
+from experiments.console.launch import guarded, launch, names
 
 
 @guarded
@@ -35,7 +35,7 @@ def command(
       hivesift predict visits new_visits.xlsx
       hivesift predict results/qt_llgmn-1a2b3c4d holter.hea --leads II,V5
     """
-    from experiments.per_input import print_each
+    from experiments.console.per_input import print_each
     from experiments.prediction import Classification, open_model, qt_intervals
 
     model = open_model(folder, variant)

@@ -1,6 +1,5 @@
 """Applies a final model to new inputs."""
 
-import json
 import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -9,22 +8,23 @@ from typing import Any
 import numpy as np
 
 from experiments.datasets.settings import DataSettings
-from experiments.folder import read_identity
-from experiments.model_files import load_model, model_path
+from experiments.output.folder import read_identity
+from experiments.output.formats import read_stored
+from experiments.output.model_files import load_model, model_path
 from experiments.readers.beat_samples import sample_beats
 from experiments.readers.records import is_record
 from experiments.readers.text import read_text
 from experiments.readers.waves import beats_in_pieces, marked_beats
+from experiments.report.verdict import best_variant
 from experiments.tables import beats
 from experiments.tables.hrv import hrv_names, hrv_row, read_hrv
 from experiments.tables.strips import read_strips, strip_names, strip_rows
 from experiments.tables.user_table import matching_values
-from experiments.verdict import best_variant
 from features.qt_beats import corrected_qt_ms
 from features.qt_inputs import BOUNDARIES
 from orchestrator.errors import InputError, listing, suggest
 from orchestrator.models import Model, Predictor, unfitted
-from orchestrator.qt.delineator import Delineator
+from orchestrator.plans.qt.delineator import Delineator
 from orchestrator.settings import ClassifierSettings
 
 log = logging.getLogger("hivesift")
@@ -36,7 +36,7 @@ def open_model(folder: Path, variant: str | None) -> Model:
     """That of the variant, or else the best by held-out score of those that need no marks."""
     if not (read_identity(folder) and (folder / "summary.json").exists()):
         raise InputError(f"{folder} is not the output folder of a finished study")
-    variants = json.loads(read_text(folder / "summary.json"))["variants"]
+    variants = read_stored(folder / "summary.json", "variants")["variants"]
     if variant is not None and variant not in variants:
         raise InputError(f"{folder} has no variant '{variant}'. {suggest(variant, variants)}")
     if variant is None:
@@ -134,9 +134,8 @@ def qt_intervals(model: Model, path: Path, leads: Sequence[str], formula: str) -
         onset_s, end_s = (finder.times_s(piece).round(4) for finder in finders)
         qt_ms = 1000 * (end_s - onset_s)
         qtc_ms = corrected_qt_ms(qt_ms, piece.rr_s[:, 0], formula)
-        rows += np.column_stack([onset_s, end_s, qt_ms.round(1), qtc_ms.round(1)])[
-            onset_s >= 0
-        ].tolist()
+        measured = np.column_stack([onset_s, end_s, qt_ms.round(1), qtc_ms.round(1)])
+        rows += measured[onset_s >= 0].tolist()
     if not rows:
         raise InputError(f"{path}: no beat was found")
     return rows

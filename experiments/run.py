@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from experiments.launch import guarded, launch, names
+from experiments.console.launch import guarded, launch, names
 
 
 @guarded
@@ -60,7 +60,7 @@ def command(
     """
     import logging
 
-    from experiments import terminal
+    from experiments.console import terminal
     from experiments.datasets.download import Unavailable
     from experiments.overrides import parse_setting
     from experiments.spec import load_spec

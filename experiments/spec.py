@@ -13,6 +13,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from experiments.datasets.catalogue import is_named
 from experiments.datasets.settings import DataSettings
+from experiments.output.formats import SPEC_FORMAT, check_format
 from experiments.overrides import flattened, merged, nested, without
 from experiments.readers.text import read_text
 from orchestrator.errors import InputError, explain, suggest
@@ -25,7 +26,6 @@ from orchestrator.settings import (
     Section,
 )
 
-FORMAT = 1
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "specs").glob("*.toml"))}
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -40,9 +40,9 @@ class Variant(Section):
     qt: QTSettings = QTSettings()
 
     def in_use(self) -> dict[str, Any]:
-        sections = ["data", "search", "classifier", "protocol"] + ["qt"] * (
-            self.data.features == "qt"
-        )
+        sections = ["data", "search", "classifier", "protocol"]
+        if self.data.features == "qt":
+            sections.append("qt")
         return {name: getattr(self, name).in_use() for name in sections}
 
     def parameters(self) -> dict[str, Any]:
@@ -96,7 +96,7 @@ class Spec(Variant):
     def to_toml(self) -> str:
         given = self.model_dump(exclude_unset=True, exclude_none=True)
         rest = self.model_dump(exclude=set(Variant.model_fields), exclude_none=True)
-        settings = merged(merged({"format": FORMAT} | self.in_use(), given), rest)
+        settings = merged(merged({"format": SPEC_FORMAT} | self.in_use(), given), rest)
         settings["variants"] = settings.pop("variants")
         return tomli_w.dumps(settings)
 
@@ -120,8 +120,7 @@ def load_spec(
 def _build(
     settings: dict[str, Any], folder: Path, changes: Mapping[str, Any], only: Sequence[str]
 ) -> Spec:
-    if isinstance(version := settings.get("format"), int) and version > FORMAT:
-        raise InputError(f"its format is {version}, which needs a newer hivesift")
+    check_format("it", settings.get("format"), SPEC_FORMAT)
     change: dict[str, Any] = {}
     for key, value in changes.items():
         change = merged(change, nested(key, value))

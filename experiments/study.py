@@ -7,20 +7,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from experiments.final_models import fit_final_models
-from experiments.folder import RESULT_FILES, claim
+from experiments.console.progress import Progress, duration
 from experiments.material import Material, open_material
-from experiments.progress import Progress, duration
-from experiments.results import Study, write_results
+from experiments.output.final_models import fit_final_models
+from experiments.output.folder import RESULT_FILES, claim
+from experiments.output.results import Study, write_results
+from experiments.output.writing import write_text
 from experiments.spec import Spec
-from experiments.writing import write_text
-from orchestrator import tracking
 from orchestrator.errors import InputError
 from orchestrator.execution import Outcome, execute
 from orchestrator.jobs import Plan
 from orchestrator.journal import Journal
-from orchestrator.lazy_pool import LazyPool
+from orchestrator.tracking.tracker import Tracker, chosen_uri, redact
 from orchestrator.version import __version__
+from orchestrator.workers.lazy_pool import LazyPool
 
 log = logging.getLogger("hivesift")
 
@@ -40,10 +40,10 @@ def conduct(
         material = open_material(spec)
     digest = spec.digest(material.digest)
     folder = out or Path("results", f"{spec.name}-{digest[:8]}")
-    uri = tracking.tracking_uri(tracking_uri)
+    uri = chosen_uri(tracking_uri)
     gpus = any(variant.classifier.model == "cnn" for variant in spec.resolved.values())
 
-    with claim(folder, digest) as folder_id, tracking.Tracker(uri, folder) as tracker:
+    with claim(folder, digest) as folder_id, Tracker(uri, folder) as tracker:
         with LazyPool(address, workers, spec.execution.attempts, gpus) as pool:
             plans = material.plans(pool)
             _begin_tracking(tracker, spec, material.describe(), folder_id)
@@ -57,11 +57,11 @@ def conduct(
         tracker.end(status, figures | {"runs": len(study.runs)}, [folder / n for n in RESULT_FILES])
 
     if not tracker.problem:
-        return replace(study, tracking_uri=tracking.redact(uri, uri))
+        return replace(study, tracking_uri=redact(uri, uri))
     log.warning(
         "The results are complete, but MLflow at %s is not (%s). "
         "Run the same command again to fill it in.",
-        tracking.redact(uri, uri),
+        redact(uri, uri),
         tracker.problem,
     )
     return study
@@ -72,7 +72,7 @@ def _work(
     material: Material,
     plans: dict[str, Plan],
     pool: LazyPool,
-    tracker: tracking.Tracker,
+    tracker: Tracker,
 ) -> Outcome:
     spec = material.spec
     if not (folder / "spec.toml").exists():
@@ -118,13 +118,11 @@ def _announce(seconds: float, workers: int) -> None:
         )
 
 
-def _begin_tracking(
-    tracker: tracking.Tracker, spec: Spec, data: dict[str, Any], folder_id: str
-) -> None:
+def _begin_tracking(tracker: Tracker, spec: Spec, data: dict[str, Any], folder_id: str) -> None:
+    digest = spec.digest(data["hash"])
     tags = {
-        "study": f"{spec.name}-{spec.digest(data['hash'])[:8]}"
-        + " (simulated)" * data["simulated"],
-        "hivesift.study": spec.digest(data["hash"]),
+        "study": f"{spec.name}-{digest[:8]}" + " (simulated)" * data["simulated"],
+        "hivesift.study": digest,
         "data": data["name"],
         "data_hash": data["hash"],
         "simulated": str(data["simulated"]).lower(),

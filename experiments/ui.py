@@ -6,15 +6,15 @@ from typing import Annotated
 
 from typer import Option
 
-from experiments.launch import guarded, launch
+from experiments.console.launch import guarded, launch
 
 
 @guarded
 def command(port: Annotated[int, Option(min=1, max=65535, help="To listen on.")] = 5000) -> None:
     """Serve the runs in ./mlflow.db on this machine only, and print each experiment's link."""
     from orchestrator.errors import InputError
-    from orchestrator.mlflow_store import experiment_ids
-    from orchestrator.tracking import DEFAULT_URI
+    from orchestrator.tracking.mlflow_store import experiment_ids
+    from orchestrator.tracking.tracker import DEFAULT_URI
 
     if not (found := experiment_ids(DEFAULT_URI)):
         raise InputError("there is no study in ./mlflow.db. Run one from this folder first")

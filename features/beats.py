@@ -79,10 +79,6 @@ def _extremes(signal: np.ndarray, beats: np.ndarray, reach: int) -> tuple[np.nda
                 high, highest = value, at
             if value < low:
                 low, lowest = value, at
-        places[0, beat], places[1, beat], sizes[0, beat], sizes[1, beat] = (
-            highest,
-            lowest,
-            high,
-            -low,
-        )
+        places[0, beat], sizes[0, beat] = highest, high
+        places[1, beat], sizes[1, beat] = lowest, -low
     return places, sizes

@@ -77,9 +77,7 @@ def _fluctuation_slope(x: np.ndarray, boxes: np.ndarray) -> float:
         return math.nan
     walk, sizes = np.cumsum(x - x.mean()), []
     for box in boxes:
-        pieces, time = (
-            walk[: len(walk) // box * box].reshape(-1, box),
-            np.arange(box) - (box - 1) / 2,
-        )
+        pieces = walk[: len(walk) // box * box].reshape(-1, box)
+        time = np.arange(box) - (box - 1) / 2
         sizes.append(np.mean(pieces.var(axis=1) - (pieces @ time) ** 2 / (time @ time) / box))
     return np.polyfit(np.log(boxes), np.log(np.maximum(sizes, 1e-12)) / 2, 1)[0]

@@ -88,9 +88,8 @@ def _entropy(x: np.ndarray) -> np.ndarray:
     bins = ((x - x.min(axis=1, keepdims=True)) / extent * _ENTROPY_BINS).astype(int)
     cells = bins.clip(max=_ENTROPY_BINS - 1) + _ENTROPY_BINS * np.arange(len(x))[:, None]
     shares = np.bincount(cells.ravel(), minlength=len(x) * _ENTROPY_BINS) / x.shape[1]
-    return (
-        -(shares * np.log2(np.where(shares > 0, shares, 1))).reshape(-1, _ENTROPY_BINS).sum(axis=1)
-    )
+    bits = -shares * np.log2(np.where(shares > 0, shares, 1))
+    return bits.reshape(-1, _ENTROPY_BINS).sum(axis=1)
 
 
 def _similarity(x: np.ndarray, template: np.ndarray, reach: float) -> np.ndarray:

@@ -1,12 +1,12 @@
 """Beats prepared for finding their QRS onset and T end."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from features.beats import detect_beats
+from features.resampling import resampled
 
 RATE_HZ = 250
 R_SAMPLE, SAMPLES = 64, 304
@@ -24,18 +24,6 @@ class QTBeats:
 
     def take(self, rows: np.ndarray) -> "QTBeats":
         return QTBeats(self.shapes[rows], self.r_s[rows], self.rr_s[rows])
-
-
-def resampled(samples: np.ndarray, rate_hz: float, target_hz: float) -> np.ndarray:
-    """Along the first axis, with a line across each gap of NaN."""
-    filled, at = np.array(samples, float), np.arange(len(samples))
-    for lead in filled.reshape(len(at), -1).T:
-        known = np.isfinite(lead)
-        if not known.all():
-            lead[:] = np.interp(at, at[known], lead[known]) if known.any() else 0
-    ratio = Fraction(target_hz / rate_hz).limit_denominator(10_000)
-    centre = np.median(filled, axis=0)
-    return signal.resample_poly(filled - centre, ratio.numerator, ratio.denominator, padtype="edge")
 
 
 def qt_beats(leads_mv: np.ndarray, rate_hz: float, neighbours: int) -> QTBeats:

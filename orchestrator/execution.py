@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 
 from orchestrator.jobs import Cost, Job, Plan, Run, estimate
 from orchestrator.journal import Journal
-from orchestrator.pool import Pool, Task
 from orchestrator.scheduler import Scheduler, journal_key
 from orchestrator.settings import ExecutionSettings
+from orchestrator.workers.pool import Pool, Task
 
 _TRIAL_LIMIT_S = 120
 

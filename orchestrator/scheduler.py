@@ -13,8 +13,8 @@ import numpy as np
 from orchestrator.jobs import Cost, Job, Plan, Result, Step, Work, run_step, run_whole
 from orchestrator.journal import Journal
 from orchestrator.placement import runs_whole
-from orchestrator.pool import Pool, Task
 from orchestrator.settings import ExecutionSettings
+from orchestrator.workers.pool import Pool, Task
 
 
 def journal_key(plans: Mapping[str, Plan], job: Job) -> str:

@@ -21,15 +21,15 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from classifiers import KNN
-from orchestrator.design import check_search
 from orchestrator.errors import InputError, explain
-from orchestrator.estimator_scoring import EstimatorFitness
 from orchestrator.jobs import Run
-from orchestrator.lazy_pool import LazyPool
+from orchestrator.plans.design import check_search
 from orchestrator.plugins import make_searcher
-from orchestrator.pool import Task
+from orchestrator.scoring.estimators import EstimatorFitness
 from orchestrator.settings import ClassifierSettings, ExecutionSettings, SearchSettings
-from orchestrator.tracking import Tracker
+from orchestrator.tracking.tracker import Tracker
+from orchestrator.workers.lazy_pool import LazyPool
+from orchestrator.workers.pool import Task
 from searchers import Archive, search
 from searchers.registry import SEARCHERS
 

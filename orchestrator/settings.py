@@ -10,7 +10,7 @@ from classifiers.cnn import CNNSettings
 from classifiers.registry import CLASSIFIERS
 from classifiers.scaling import ScalingMethod
 from orchestrator.errors import suggest
-from orchestrator.metrics import Metric
+from orchestrator.scoring.metrics import Metric
 from searchers.registry import SEARCHERS
 
 _MODELS = {name: settings for name, (_, settings) in CLASSIFIERS.items()} | {"cnn": CNNSettings}

@@ -49,7 +49,7 @@ def summary_of(folder):
 
 def logged_runs(folder, uri=None):
     """The MLflow client, and the parent and children that belong to an output folder."""
-    from orchestrator.mlflow_store import all_runs, open_client
+    from orchestrator.tracking.mlflow_store import all_runs, open_client
 
     client = open_client(uri or os.environ["MLFLOW_TRACKING_URI"])
     experiment = client.get_experiment_by_name(summary_of(folder)["experiment"])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from orchestrator.jobs import Job, run_whole
-from orchestrator.selection import SelectionPlan
+from orchestrator.plans.selection import SelectionPlan
 from orchestrator.settings import ClassifierSettings, ProtocolSettings, SearchSettings
 from orchestrator.table import FeatureTable
 

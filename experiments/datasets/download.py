@@ -7,8 +7,8 @@ import re
 import threading
 from pathlib import Path, PurePosixPath
 
+from experiments.console.progress import Progress
 from experiments.datasets.databases import Database
-from experiments.progress import Progress
 from orchestrator.errors import InputError
 
 log = logging.getLogger("hivesift")

@@ -75,10 +75,8 @@ def read_grid(
     if (lines := text.count("\n")) > MOST_ROWS + _HEAD_ROWS:
         raise InputError(f"{path} has {lines:,} lines; the limit is {MOST_ROWS:,} rows")
     if declared := re.match(r'\s*"?sep=(.)"?\1*[ ]*\n', text, re.IGNORECASE):
-        separator, text = (
-            separator or declared[1],
-            "\n" * declared[0].count("\n") + text[declared.end() :],
-        )
+        separator = separator or declared[1]
+        text = "\n" * declared[0].count("\n") + text[declared.end() :]
     if separator is None:
         separator = max(
             _SEPARATORS, key=lambda tried: _fit(_text_rows(path, text, tried, False), key)

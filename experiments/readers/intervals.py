@@ -56,9 +56,8 @@ def _numbers(path: Path) -> np.ndarray:
     if not lines:
         raise InputError(f"{path} holds no RR intervals")
     # "1,024" beside "812" is a thousand and more, and beside "0,812" it is a second.
-    in_ms = sum(bool(re.fullmatch(r"\d{3}([.,]\d*)?", cell)) for _, cell in lines) > 0.05 * len(
-        lines
-    )
+    hundreds = sum(bool(re.fullmatch(r"\d{3}([.,]\d*)?", cell)) for _, cell in lines)
+    in_ms = hundreds > 0.05 * len(lines)
     values = []
     for number, cell in lines:
         if in_ms and (grouped := _GROUPED.fullmatch(cell)):

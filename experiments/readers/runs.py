@@ -1,6 +1,5 @@
 """Runs from an output folder, a CSV file or an MLflow experiment."""
 
-import json
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from experiments.folder import read_identity
+from experiments.output.folder import read_identity
+from experiments.output.formats import read_stored
+from experiments.output.writing import unescape
 from experiments.readers.cells import categories, numbers
 from experiments.readers.grid import Grid, read_grid
-from experiments.readers.text import fold, read_text
+from experiments.readers.text import fold
 from experiments.spec import load_spec
-from experiments.writing import unescape
 from orchestrator.errors import InputError, suggest
-from orchestrator.tracking import redact
+from orchestrator.tracking.tracker import redact
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,9 @@ def read_runs(
 ) -> list[Observation]:
     path = Path(source).expanduser()
     if (path / "runs.csv").is_file():
-        return (
-            _from_folder(path, by, metric)
-            if read_identity(path)
-            else _from_file(path / "runs.csv", by, metric)
-        )
+        if read_identity(path):
+            return _from_folder(path, by, metric)
+        path /= "runs.csv"
     if path.is_file():
         return _from_file(path, by, metric, **file_form)
     return _from_mlflow(source, by, metric, tracking_uri)
@@ -50,9 +48,8 @@ def read_runs(
 
 def _values(grid: Grid, metric: str, decimal: str | None) -> np.ndarray:
     column = grid.find(metric)
-    if (
-        values := numbers(grid, range(len(grid.names)), decimal, needed={column}).get(column)
-    ) is None:
+    values = numbers(grid, range(len(grid.names)), decimal, needed={column}).get(column)
+    if values is None:
         raise InputError(f"{grid.path}, column '{metric}' holds text, not numbers")
     return values
 
@@ -84,10 +81,7 @@ def _from_file(path: Path, by: str, metric: str, **file_form: Any) -> list[Obser
 
 def _from_folder(folder: Path, by: str, metric: str) -> list[Observation]:
     spec = load_spec(folder / "spec.toml")
-    try:
-        data = json.loads(read_text(folder / "summary.json"))["data"]
-    except (ValueError, KeyError) as error:
-        raise InputError(f"{folder / 'summary.json'} cannot be read: {error}") from None
+    data = read_stored(folder / "summary.json", "data")["data"]
     settings = {name: v.parameters() | {"seed": spec.seed} for name, v in spec.resolved.items()}
     grid = read_grid(folder / "runs.csv", "variant")
     rows: list[dict[str, Any]] = []
@@ -106,7 +100,7 @@ def _from_folder(folder: Path, by: str, metric: str) -> list[Observation]:
 
 
 def _from_mlflow(name: str, by: str, metric: str, uri: str) -> list[Observation]:
-    from orchestrator.mlflow_store import finished_runs
+    from orchestrator.tracking.mlflow_store import finished_runs
 
     place = f"MLflow at {redact(uri, uri)}"
     try:

@@ -11,7 +11,7 @@ from experiments.readers.signals import best_lead, ecg_leads
 from experiments.readers.text import fold
 from features.qt_beats import QTBeats, qt_beats
 from orchestrator.errors import InputError
-from orchestrator.qt.marked_beats import MarkedBeats
+from orchestrator.plans.qt.marked_beats import MarkedBeats
 
 _PIECE_S, _OVERLAP_S = 900, 20
 _RIVAL_FILES = ("pu0", "q2c")

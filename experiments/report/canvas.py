@@ -13,7 +13,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from experiments.writing import atomically, write_text
+from experiments.output.writing import atomically, write_text
 
 # Okabe and Ito's colours and one of Tol's, which stay apart under each kind of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255")

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from experiments.folder import FORMAT
-from experiments.summary import mean_confusion
+from experiments.output.formats import FOLDER_FORMAT
+from experiments.output.summary import mean_confusion
 from orchestrator.jobs import Run
 from orchestrator.version import __version__
 
@@ -30,7 +30,7 @@ def study_details(
         for name, shares in frequencies.items()
     }
     return {
-        "format": FORMAT,
+        "format": FOLDER_FORMAT,
         "variants": variants,
         "example": example,
         "notices": notices,

@@ -15,7 +15,7 @@ from features import spectra
 from features.intervals import clean
 from orchestrator.errors import InputError
 from orchestrator.jobs import Run
-from orchestrator.qt.marked_beats import MarkedBeats
+from orchestrator.plans.qt.marked_beats import MarkedBeats
 
 _INTERVALS = 2500
 _SPECTRUM_EDGES_HZ = np.linspace(0, 0.4, 51)
@@ -36,10 +36,8 @@ def example_of(material: Material, runs: Sequence[Run]) -> dict[str, Any]:
 
 def _hrv(cohort: Cohort, material: Material) -> dict[str, Any]:
     usable = [record for record in cohort.records if record.name not in material.skipped]
-    record, data = (
-        next((r for r in usable if r.label == cohort.classes[-1]), usable[0]),
-        material.spec.data,
-    )
+    record = next((r for r in usable if r.label == cohort.classes[-1]), usable[0])
+    data = material.spec.data
     intervals = clean(read_intervals(record.path, lead=data.lead)[:_INTERVALS], data.remove_ectopic)
     found = {
         "record": record.name,

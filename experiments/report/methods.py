@@ -35,8 +35,7 @@ def methods_paragraph(spec: Spec, summary: Mapping[str, Any]) -> str:
     source = "simulated data" if data["simulated"] else data["name"]
     sentences = [
         f"We analysed {data['rows']:,} {_ROWS[spec.data.features]} from {data['groups']:,} "
-        "subjects "
-        f"({source}) with hivesift {summary['version']}.",
+        f"subjects ({source}) with hivesift {summary['version']}.",
         *(_qt(first) if spec.data.features == "qt" else _selection(first)),
     ]
     if others:
@@ -116,8 +115,8 @@ def _selection(variant: Variant) -> list[str]:
     if protocol.outer_folds:
         sentences.append(
             "For the held-out score all of this was repeated inside each of "
-            f"{protocol.outer_folds} "
-            "outer folds by subject, and the predictions for unseen subjects were pooled."
+            f"{protocol.outer_folds} outer folds by subject, and the predictions for unseen "
+            "subjects were pooled."
         )
     if protocol.shuffles:
         sentences.append(
@@ -139,7 +138,6 @@ def _qt(variant: Variant) -> list[str]:
     return [
         f"Each beat was averaged with up to {2 * variant.data.neighbours} like neighbours.",
         f"QRS onset and T end were each found by a chain of length {variant.qt.points}, whose "
-        "links "
-        f"were {_classifier(variant)}, combined with a prior on the time from the R peak.",
+        f"links were {_classifier(variant)}, combined with a prior on the time from the R peak.",
         f"It was trained {learned}. An answer within 150 ms of the reference counts as found.",
     ]

@@ -1,6 +1,5 @@
 """Builds `report.html` from the other files of an output folder."""
 
-import json
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,16 +8,14 @@ from typing import Any
 
 import jinja2
 
-from experiments import tabulation, verdict
-from experiments.folder import FORMAT
-from experiments.readers.text import read_text
-from experiments.report import canvas, score_figures
+from experiments.output.formats import read_stored
+from experiments.output.writing import write_text
+from experiments.report import canvas, score_figures, tabulation, verdict
 from experiments.report.methods import methods_paragraph
 from experiments.report.search_figures import prediction_pictures, search_pictures
 from experiments.report.signal_figures import signal_pictures
+from experiments.report.tabulation import TextTable
 from experiments.spec import load_spec
-from experiments.tabulation import TextTable
-from experiments.writing import write_text
 from orchestrator.errors import InputError
 
 
@@ -40,7 +37,7 @@ def write_report(folder: Path) -> Path:
         if (folder / "summary.json").exists():
             page = _study(folder)
         elif (folder / "comparison.json").exists():
-            page = _comparison(_read(folder / "comparison.json"))
+            page = _comparison(read_stored(folder / "comparison.json", "groups", "anova"))
         else:
             raise InputError(f"{folder} is not the output folder of a finished study or comparison")
         for section in page["sections"]:
@@ -56,20 +53,9 @@ def write_report(folder: Path) -> Path:
     return folder / "report.html"
 
 
-def _read(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    try:
-        content = json.loads(text)
-        newer = content["format"] > FORMAT
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged or was not written by hivesift") from None
-    if newer:
-        raise InputError(f"{path} has format {content['format']}, which needs a newer hivesift")
-    return content
-
-
 def _study(folder: Path) -> dict[str, Any]:
-    summary, details = _read(folder / "summary.json"), _read(folder / "details.json")
+    summary = read_stored(folder / "summary.json", "data", "variants")
+    details = read_stored(folder / "details.json", "variants")
     spec, data = load_spec(folder / "spec.toml"), summary["data"]
     variants = {name: v | details["variants"][name] for name, v in summary["variants"].items()}
     best = verdict.best_variant(variants)
@@ -83,6 +69,9 @@ def _study(folder: Path) -> dict[str, Any]:
         f"Failed: {j['variant']}, repeat {j['repeat']}, {j['role']}: {j['cause']}"
         for j in summary["failed"]
     ]
+    cautions = list(details["notices"])
+    if summary["failed"]:
+        cautions.append(f"Failed jobs: {len(summary['failed'])}. Their runs are missing.")
     sections = [
         Section(
             "verdict",
@@ -121,9 +110,7 @@ def _study(folder: Path) -> dict[str, Any]:
         "title": f"{summary['experiment']} on {source}",
         "subtitle": f"{data['rows']:,} rows · {data['groups']:,} subjects · {repeats}",
         "simulated": data["simulated"],
-        "cautions": details["notices"]
-        + [f"Failed jobs: {len(summary['failed'])}. Their runs are missing."]
-        * bool(summary["failed"]),
+        "cautions": cautions,
         "sections": sections,
     }
 

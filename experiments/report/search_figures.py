@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from experiments.report.canvas import COLOURS, DASHES, GREY, Picture, legend, new_axes, short
-from experiments.tabulation import number
+from experiments.report.tabulation import number
 
 Variants = Mapping[str, Mapping[str, Any]]
 _MOST_FEATURES, _MOST_NAMED_CLASSES = 20, 12
@@ -17,9 +17,8 @@ def _leading(variants: Variants, key: str) -> tuple[dict[str, Any], str]:
     having = [name for name, variant in variants.items() if variant.get(key)]
     ranked = sorted(having, key=lambda name: -(variants[name]["held_out_score"] or 0))
     shown = {name: variants[name][key] for name in having if name in ranked[: len(COLOURS)]}
-    return shown, f" The {len(shown)} best of {len(having)} variants are drawn." * (
-        len(shown) < len(having)
-    )
+    note = f" The {len(shown)} best of {len(having)} variants are drawn."
+    return shown, note if len(shown) < len(having) else ""
 
 
 def _lines(
@@ -71,8 +70,7 @@ def _frequencies(
     axes.set_xticks(np.arange(len(shares)) + 0.5, titles, **tilt)
     caption = (
         f"The {len(top)} features chosen most, in percent of repeats. In brackets is the "
-        "stability: "
-        "1 if the same features are always chosen, near 0 if the choice looks random."
+        "stability: 1 if the same features are always chosen, near 0 if the choice looks random."
     )
     return Picture("features", figure, caption + note)
 

@@ -1,6 +1,6 @@
 """The beat table: a row per beat, equally many from each subject."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from experiments.tables.store import Extraction, cached
 from features.morphology import BEAT_NAMES, beat_features
 from features.rhythm import RHYTHM_NAMES
 from orchestrator.errors import InputError
-from orchestrator.pool import Pool
-from orchestrator.splits import derive_seed
+from orchestrator.scoring.splits import derive_seed
 from orchestrator.table import FeatureTable
+from orchestrator.workers.pool import Pool
 
 NAMES = BEAT_NAMES + RHYTHM_NAMES
 
@@ -34,12 +34,11 @@ def beat_table(cohort: Cohort, data: DataSettings, pool: Callable[[], Pool]) -> 
                 r.path, data.lead, None if r.by_rhythm else r.label, data.beats, rng
             ),
         )
-        labels = np.concatenate([np.array([], str), *(s.labels for s in samples.values())])
+        labels = _labels(samples.values())
         kept = np.isin(np.arange(len(labels)), balanced_draw(labels, data.beats, rng))
         parts = np.split(kept, np.cumsum([len(sample.labels) for sample in samples.values()]))
-        return {
-            r: s.take(part) for (r, s), part in zip(samples.items(), parts, strict=False)
-        }, skipped
+        pairs = zip(samples.items(), parts, strict=False)
+        return {record: sample.take(part) for (record, sample), part in pairs}, skipped
 
     def extract() -> Extraction:
         subjects, skipped = cohort.by_subject(), dict[str, str]()
@@ -78,10 +77,11 @@ def beat_table(cohort: Cohort, data: DataSettings, pool: Callable[[], Pool]) -> 
 
 def _measure(samples: list[BeatSample], template: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rows = [beat_rows(sample, template) for sample in samples if len(sample.labels)]
-    labels = [sample.labels for sample in samples]
-    return np.concatenate([np.empty((0, len(NAMES))), *rows]), np.concatenate(
-        [np.array([], str), *labels]
-    )
+    return np.concatenate([np.empty((0, len(NAMES))), *rows]), _labels(samples)
+
+
+def _labels(samples: Iterable[BeatSample]) -> np.ndarray:
+    return np.concatenate([np.array([], str), *(sample.labels for sample in samples)])
 
 
 def _healthy_subjects(cohort: Cohort, data: DataSettings) -> list[str]:

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
+from experiments.console.progress import Progress
 from experiments.datasets.cohort import Record
-from experiments.progress import Progress
 from orchestrator.errors import InputError
-from orchestrator.pool import Pool, Task
+from orchestrator.workers.pool import Pool, Task
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")

@@ -16,8 +16,8 @@ from features import HRV_NAMES, hrv_features
 from features.ectopy import COMPLEXITY_NAMES, ECTOPY_NAMES, complexity_features, ectopy_features
 from features.p_wave import P_WAVE_NAMES, p_wave_features
 from features.qt_beats import R_SAMPLE
-from orchestrator.pool import Pool
 from orchestrator.table import FeatureTable
+from orchestrator.workers.pool import Pool
 
 
 def hrv_names(data: DataSettings) -> tuple[str, ...]:

@@ -9,9 +9,9 @@ from experiments.datasets.settings import DataSettings
 from experiments.readers.waves import marked_beats
 from experiments.tables.gather import gather
 from experiments.tables.store import Extraction, cached
-from orchestrator.pool import Pool
-from orchestrator.qt.marked_beats import NAMES, MarkedBeats
+from orchestrator.plans.qt.marked_beats import NAMES, MarkedBeats
 from orchestrator.table import FeatureTable
+from orchestrator.workers.pool import Pool
 
 
 def qt_table(cohort: Cohort, data: DataSettings, pool: Callable[[], Pool]) -> Extraction:

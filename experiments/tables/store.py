@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from experiments.cache import cache_folder
-from experiments.writing import atomically
+from experiments.output.writing import atomically
 from orchestrator.table import FeatureTable
 
 # Raise this whenever a change alters any extracted value.

@@ -11,11 +11,11 @@ from experiments.readers.signals import best_lead
 from experiments.tables.gather import gather
 from experiments.tables.store import Extraction, cached
 from features.beats import detect_beats
-from features.qt_beats import resampled
+from features.resampling import resampled
 from features.rhythm import RHYTHM_NAMES, irregularity
 from orchestrator.errors import InputError
-from orchestrator.pool import Pool
 from orchestrator.table import FeatureTable
+from orchestrator.workers.pool import Pool
 
 STRIP_S, _SHORTEST_S = 10, 8
 

@@ -10,12 +10,13 @@ from sklearn.datasets import load_iris, load_wine
 from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.oneway import anova_oneway
 
-from experiments import markup, run_study
-from experiments.pooling import compare_runs
+from experiments import run_study
 from experiments.readers.runs import read_runs
+from experiments.report import markup
+from experiments.report.tabulation import TextTable
 from experiments.statistics.anova import anova_from_sums
 from experiments.statistics.comparison import compare_groups
-from experiments.tabulation import TextTable
+from experiments.statistics.pooling import compare_runs
 from tests.commands import hivesift, logged_runs
 
 
@@ -75,7 +76,7 @@ def test_a_folder_its_summary_and_mlflow_give_the_same_figures(ray_cluster, tmp_
 
 
 def test_runs_past_mlflows_page_count_too(tmp_path):
-    from orchestrator.mlflow_store import open_client
+    from orchestrator.tracking.mlflow_store import open_client
 
     uri = f"sqlite:///{tmp_path}/mlflow.db"
     client, values = open_client(uri), np.random.default_rng(0).random(1100)

@@ -14,7 +14,7 @@ from experiments.datasets.settings import DataSettings
 from experiments.datasets.simulated import af_record, write_record
 from experiments.datasets.synthesis import Heart, sinus_beats, synthesise
 from experiments.material import open_material
-from experiments.model_files import load_model, model_path
+from experiments.output.model_files import load_model, model_path
 from experiments.spec import load_spec
 from orchestrator import InputError
 from orchestrator.jobs import Run

@@ -16,9 +16,9 @@ def stored(request, tmp_path):
 
 
 def test_the_current_format_has_a_fixture():
-    from experiments.folder import FORMAT
+    from experiments.output.formats import FOLDER_FORMAT
 
-    assert FIXTURES[-1].name == f"format-{FORMAT}"
+    assert FIXTURES[-1].name == f"format-{FOLDER_FORMAT}"
 
 
 def test_it_is_reported_compared_and_predicted_from(stored):

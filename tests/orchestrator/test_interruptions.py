@@ -107,7 +107,7 @@ def test_a_tracking_server_may_be_down_or_go_down(undisturbed, tmp_path):
         servers.append(server)
         wait_until(listening)
 
-    from orchestrator.mlflow_store import open_client
+    from orchestrator.tracking.mlflow_store import open_client
 
     def logged():
         client = open_client(uri)

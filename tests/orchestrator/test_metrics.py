@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from sklearn import metrics as oracle
 
 from classifiers.kernel import count_confusions
-from orchestrator import metrics, roc
+from orchestrator.scoring import metrics, roc
 
 
 @given(seed=st.integers(0, 999), classes=st.integers(2, 5))

@@ -7,8 +7,8 @@ from experiments.datasets.synthesis import Heart, sinus_beats, synthesise
 from experiments.readers.waves import wave_marks
 from features.qt_beats import corrected_qt_ms, qt_beats
 from features.qt_inputs import BOUNDARIES, general_inputs
-from orchestrator.qt.agreement import agreement
-from orchestrator.qt.marked_beats import nearest_rows
+from orchestrator.plans.qt.agreement import agreement
+from orchestrator.plans.qt.marked_beats import nearest_rows
 
 
 def test_one_ill_fitting_point_vetoes_a_match():

@@ -59,7 +59,7 @@ def test_it_loads_neither_ray_nor_mlflow_unasked():
 
 
 def test_on_ray_it_finds_the_same_and_logs_when_asked():
-    from orchestrator.mlflow_store import all_runs, open_client
+    from orchestrator.tracking.mlflow_store import all_runs, open_client
 
     uri = os.environ["MLFLOW_TRACKING_URI"]
     local = SubsetSelector(budget=150).fit(X, Y)

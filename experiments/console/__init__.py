@@ -1,0 +1,1 @@
+"""What the commands share: start-up, progress and printing."""

@@ -1,0 +1,87 @@
+"""What all commands share: start-up, notices and exit statuses.
+
+Command modules import nothing heavy at the top, so that `--help` answers at once.
+"""
+
+import functools
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import typer
+
+
+def application(**options: Any) -> typer.Typer:
+    return typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+        **options,
+    )
+
+
+def launch(command: Callable[..., None]) -> None:
+    """Run one command as the program."""
+    app = application()
+    app.command()(command)
+    app()
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn a command's errors into one message and the promised exit status."""
+
+    @functools.wraps(command)
+    def run(*args: Any, **kwargs: Any) -> None:
+        _prepare_process()
+        from orchestrator.errors import InputError
+
+        try:
+            command(*args, **kwargs)
+            sys.stdout.flush()
+        except InputError as error:
+            _fail(f"Error: {error}", 2)
+        except KeyboardInterrupt:
+            _fail("Interrupted. Finished work is kept: the same command carries on.", 130)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise typer.Exit(1) from None
+        except OSError as error:
+            _fail(f"Error: {error}. Finished work is kept: the same command carries on.", 1)
+
+    return run
+
+
+def names(listed: str | None) -> list[str]:
+    """The items of a comma-separated option."""
+    return [name.strip() for name in (listed or "").split(",") if name.strip()]
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+def _prepare_process() -> None:
+    # The user's folder may hold plug-ins, but its `features` must not hide ours.
+    here = str(Path.cwd())
+    if Path(here) != Path(__file__).resolve().parents[2]:
+        sys.path[:] = [entry for entry in sys.path if entry not in ("", here)] + [here]
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    for interruption in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(interruption, signal.default_int_handler)
+    log = logging.getLogger("hivesift")
+    log.handlers, log.propagate = [_Notices()], False
+    log.setLevel(logging.INFO)
+
+
+def _fail(message: str, status: int) -> None:
+    print(message, file=sys.stderr)
+    raise typer.Exit(status)

@@ -1,0 +1,56 @@
+"""`hivesift list` and `hivesift init`."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from experiments.console.launch import guarded
+
+
+@guarded
+def list_command() -> None:
+    """Show the experiments, searchers, classifiers and databases."""
+    from classifiers.registry import CLASSIFIERS
+    from experiments.console.terminal import show
+    from experiments.datasets.databases import DATABASES
+    from experiments.report.tabulation import TextTable
+    from experiments.spec import BUILT_IN
+    from searchers.registry import SEARCHERS
+
+    def summary(kind: type) -> str:
+        return (kind.__doc__ or "").partition("\n")[0]
+
+    sections = {
+        "Experiments": {
+            name: tomllib.loads(path.read_text("utf-8"))["description"]
+            for name, path in BUILT_IN.items()
+        },
+        "Searchers (search.method)": {name: summary(kind) for name, kind in SEARCHERS.items()},
+        "Classifiers (classifier.model)": {n: summary(k) for n, (k, _) in CLASSIFIERS.items()},
+        "Databases (--data)": {name: database.citation for name, database in DATABASES.items()},
+    }
+    show(
+        *(
+            TextTable(title, ["Name", "What it is"], [list(row) for row in rows.items()], names=2)
+            for title, rows in sections.items()
+        ),
+        "A searcher of your own, or any scikit-learn classifier, can be named by its import path.",
+    )
+
+
+@guarded
+def init_command(
+    path: Annotated[Path, Argument(help="The file to write.")] = Path("spec.toml"),
+) -> None:
+    """Write a commented spec to start from."""
+    from orchestrator.errors import InputError
+
+    starter = Path(__file__).with_name("starter.toml").read_text("utf-8")
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(starter.replace("THIS_FILE", path.name))
+    except OSError as error:
+        raise InputError(f"{path} was not written: {error.strerror}") from None
+    print(f"Wrote {path}. Name your table and its label in it, then: hivesift run {path}")

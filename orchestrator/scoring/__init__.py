@@ -1,0 +1,1 @@
+"""From subsets to scores: folds, metrics and the fitness."""

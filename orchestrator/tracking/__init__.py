@@ -1,0 +1,1 @@
+"""Logging to MLflow, from a process of its own."""

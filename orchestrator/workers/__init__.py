@@ -1,0 +1,1 @@
+"""Ray, and the pool of actors on it."""
