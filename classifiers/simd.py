@@ -100,6 +100,8 @@ where_positive = _lanewise(
     )
 )
 """b where a is positive, else zero."""
+filled = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("==", a, a), a, b))
+"""a, with b in place of NaN."""
 
 
 def _call(builder: Any, name: str, args: Any) -> Any:
@@ -161,6 +163,19 @@ def total(_: Any, vector: Any) -> Definition:
 
 
 @intrinsic
+def least(_: Any, vector: Any) -> Definition:
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        [lanes] = args
+        for gap in 4, 2, 1:
+            order = ir.Constant(ir.VectorType(_INT32, LANES), [at ^ gap for at in range(LANES)])
+            other = builder.shuffle_vector(lanes, lanes, order)
+            lanes = builder.select(builder.fcmp_ordered("<", lanes, other), lanes, other)
+        return builder.extract_element(lanes, _INT32(0))
+
+    return types.float32(FLOATS), code
+
+
+@intrinsic
 def _power_of_two(_: Any, rounded: Any) -> Definition:
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         bits = builder.bitcast(args[0], ir.VectorType(_INT32, LANES))
@@ -189,6 +204,25 @@ def any_less(_: Any, a: Any, b: Any) -> Definition:
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(a, a), code
+
+
+@intrinsic
+def at_most(_: Any, a: Any, b: Any) -> Definition:
+    """A bit for each lane in which a <= b."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<=", *args), ir.IntType(LANES))
+        return builder.zext(bits, _INT64)
+
+    return types.int64(a, a), code
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Definition:
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), code
 
 
 TAG_MASK = (1 << 29) - 1

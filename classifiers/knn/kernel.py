@@ -10,9 +10,8 @@ from classifiers.kernel import Folds, Kernel, ModelSettings
 from classifiers.knn.products import ProductSearch
 from classifiers.knn.tiles import TileSearch
 
-_LARGE_TABLE_ROWS = 2000
-# On a larger table, tiles still win if they fit the cache and enough subsets share each one.
-_TILE_FEATURES, _TILE_SHARERS = 128, 16
+# Tiles win on small tables, and on middling ones if enough subsets share each feature.
+_SMALL_ROWS, _MIDDLING_ROWS, _TILE_SHARERS = 600, 1400, 4
 
 
 class KNNSettings(ModelSettings):
@@ -47,10 +46,9 @@ class KNNKernel(Kernel):
 
     def _nearest(self, masks: np.ndarray) -> np.ndarray:
         """Both searches give the same rows, so the choice is one of speed alone."""
-        used = int(masks.any(axis=0).sum())
-        shared = used <= _TILE_FEATURES and masks.sum() >= _TILE_SHARERS * used
-        small = len(self.folds.values) <= _LARGE_TABLE_ROWS
-        kind = TileSearch if small or shared else ProductSearch
+        shared = masks.sum() >= _TILE_SHARERS * masks.any(axis=0).sum()
+        tiled = len(self.folds.values) <= (_MIDDLING_ROWS if shared else _SMALL_ROWS)
+        kind = TileSearch if tiled else ProductSearch
         if kind not in self._searches:
             self._searches[kind] = kind(self.folds, int(self._ks[-1]))
         return self._searches[kind].nearest(masks)

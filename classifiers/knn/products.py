@@ -1,147 +1,160 @@
-"""Neighbours by blocked matrix products, one subset at a time, for large tables.
+"""Neighbours for large tables, one subset at a time.
 
-The product gives |b|² - 2ab, which orders the training rows b up to rounding. It only shortlists:
-rows within its error bound of the k-th nearest are ranked by the exact distance, so the answer
-does not depend on the BLAS library and equals that of the tiles.
+With each feature at the smallest scale that any fold gives it, one matrix product bounds the
+distances of all folds from below. It only shortlists: a test row visits blocks of rows in the
+order of their bounds, measures them exactly, and stops when no further block can hold a nearer
+row. So the answer equals that of the tiles.
 """
 
 import numpy as np
 from numba import njit
 
 from classifiers.kernel import Folds
-from classifiers.knn.geometry import FAR, TERM_CAP, Geometry
-from classifiers.simd import LANES, load, minimum, splat, store
+from classifiers.knn.bounds import CHUNK, block_minima, scaled_chunks
+from classifiers.knn.geometry import TERM_CAP, Geometry
+from classifiers.simd import LANES, at_most, filled, load, lowest_bit, minimum, splat, store, zeros
 
-_BLOCK_CELLS = 1 << 21
-_BLOCK_ROWS = 256
-_STRIPES = 64
+# A block's number is kept in the last eight bits of its bound.
+_MOST_BLOCKS, _FEWEST_BLOCKS, _BOUND_CELLS = 256, 16, 1 << 25
+_VISITED = np.iinfo(np.int32).max
 _EPSILON, _UNDERFLOW = float(np.finfo(np.float32).eps), float(np.finfo(np.float32).tiny)
 
 
 class ProductSearch:
     def __init__(self, folds: Folds, depth: int) -> None:
-        self._geometry, self._depth = Geometry.of(folds), depth
-        self._splits = [(np.sort(train), np.array(test)) for train, test in folds.splits]
-        self._tests = len(folds.test_rows)
-        self._stripes = _STRIPES * -(-2 * depth // _STRIPES)
+        self._geometry = geometry = Geometry.of(folds)
+        self._depth, count = depth, len(folds.values)
+        trains, tests = (_members(count, part) for part in zip(*folds.splits, strict=True))
+        # Rows that are in the same folds lie side by side, and those in no training set last.
+        ever_trained = trains.any(axis=0)
+        order = np.lexsort([*trains, ~ever_trained])
+        self._rows = _chunked(order)
+        self._trains, self._tested = _chunked(trains[:, order]), _chunked(tests[:, order]).any(2)
+        self._values = np.ascontiguousarray(_chunked(geometry.values[order].T).transpose(1, 0, 2))
+
+        chunks = -(-int(ever_trained.sum()) // CHUNK)
+        most = np.clip(_BOUND_CELLS // count, _FEWEST_BLOCKS, _MOST_BLOCKS)
+        self._chunks_a_block = int(-(-chunks // most))
+        self._trained = self._trains.any(axis=2)
+        starts = np.arange(0, chunks, self._chunks_a_block)
+        self._open = np.logical_or.reduceat(self._trained, starts, axis=1)
+
+        places = np.argsort(order)[folds.test_rows]
+        fold = np.repeat(np.arange(len(folds.splits)), [len(test) for _, test in folds.splits])
+        self._queries = np.column_stack([places, fold, np.arange(len(fold))])[np.argsort(places)]
+
+        self._factor, self._fill = geometry.factors.min(axis=0), geometry.fills.mean(axis=0)
+        self._patchy = np.isnan(geometry.values).any(axis=0)
+        # How far a fold's own stand-in for a missing value can move a row.
+        drift = np.abs(geometry.fills.astype(float) - self._fill).max(axis=0)
+        self._drift = drift * self._factor * self._patchy
 
     def nearest(self, masks: np.ndarray) -> np.ndarray:
         """Table rows, nearest first, shaped (subset, test row, neighbour)."""
-        found = np.empty((len(masks), self._tests, self._depth), np.int32)
+        found = np.empty((len(masks), len(self._queries), self._depth), np.int32)
+        shape = len(self._values), self._open.shape[1], CHUNK
+        minima, geometry = zeros(int(np.prod(shape))).reshape(shape), self._geometry
         for mask, out in zip(masks, found, strict=True):
-            values = self._geometry.values.compress(mask, axis=1)
-            start = 0
-            for fold, (train, test) in enumerate(self._splits):
-                fill, factor = self._geometry.fills[fold, mask], self._geometry.factors[fold, mask]
-                self._search(values, fill, factor, train, test, out[start : start + len(test)])
-                start += len(test)
+            values = self._values.compress(mask, axis=1)
+            scaled, norms = scaled_chunks(
+                values, self._fill[mask], self._factor[mask], len(geometry.values)
+            )
+            block_minima(scaled, norms, self._tested, self._trained, self._chunks_a_block, minima)
+            _visit(
+                (minima, norms, float(np.linalg.norm(self._drift[mask]))),
+                (self._rows, self._trains, self._open, self._chunks_a_block),
+                values,
+                geometry.fills.compress(mask, axis=1),
+                geometry.factors.compress(mask, axis=1),
+                self._patchy[mask],
+                self._queries,
+                out,
+            )
         return found
 
-    def _search(
-        self,
-        values: np.ndarray,
-        fill: np.ndarray,
-        factor: np.ndarray,
-        train: np.ndarray,
-        test: np.ndarray,
-        found: np.ndarray,
-    ) -> None:
-        width = len(train) + -len(train) % self._stripes
-        right = _augment(values, fill, factor, train, width)
-        left = _augment(values, fill, factor, test, len(test))
-        norms = left[:, -1].copy()
-        left *= -2
-        left[:, -1] = 1
-        step = min(max(_BLOCK_CELLS // width, 16), _BLOCK_ROWS)
-        products = np.empty((step, width), np.float32)
-        for start in range(0, len(test), step):
-            block = slice(start, start + step)
-            rough = np.matmul(left[block], right.T, out=products[: len(test[block])])
-            _select(
-                rough, norms[block], self._stripes, values, fill, factor, train, test[block],
-                found[block],
-            )  # fmt: skip
+
+def _members(count: int, parts: tuple[np.ndarray, ...]) -> np.ndarray:
+    members = np.zeros((len(parts), count), bool)
+    for member, rows in zip(members, parts, strict=True):
+        member[rows] = True
+    return members
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc"})
-def _augment(
-    values: np.ndarray, fill: np.ndarray, factor: np.ndarray, rows: np.ndarray, length: int
-) -> np.ndarray:
-    """Scaled rows, each followed by its squared norm. Padding rows are far from everything."""
-    size = values.shape[1]
-    out = np.empty((length, size + 1), np.float32)
-    out[len(rows) :] = 0
-    out[len(rows) :, size] = FAR
-    limit = np.float32(1e15)
-    for index in range(len(rows)):
-        row, norm = np.uint64(rows[index]), np.float32(0)
-        for column in range(size):
-            value = values[row, column]
-            value = (fill[column] if np.isnan(value) else value) * factor[column]
-            value = min(max(value, -limit), limit)
-            out[index, column] = value
-            norm += value * value
-        out[index, size] = norm
-    return out
+def _chunked(array: np.ndarray) -> np.ndarray:
+    """The last axis as (chunk, row)."""
+    widths = [(0, 0)] * (array.ndim - 1) + [(0, -array.shape[-1] % CHUNK)]
+    return np.ascontiguousarray(np.pad(array, widths)).reshape(*array.shape[:-1], -1, CHUNK)
 
 
 @njit(cache=True, nogil=True)
-def _select(
-    rough: np.ndarray,
-    norms: np.ndarray,
-    stripes: int,
+def _visit(
+    bounds: tuple[np.ndarray, np.ndarray, float],
+    layout: tuple[np.ndarray, np.ndarray, np.ndarray, int],
     values: np.ndarray,
-    fill: np.ndarray,
-    factor: np.ndarray,
-    train: np.ndarray,
-    test: np.ndarray,
+    fills: np.ndarray,
+    factors: np.ndarray,
+    patchy: np.ndarray,
+    queries: np.ndarray,
     found: np.ndarray,
 ) -> None:
-    """One vector pass finds each stripe's minimum. Only the few best stripes are read again."""
-    width, depth, size = rough.shape[1], found.shape[1], values.shape[1]
-    minima = np.empty(stripes, np.float32)
-    best, rows = np.empty(depth, np.float32), np.empty(depth, np.int64)
-    for query in range(len(test)):
-        for stripe in range(0, stripes, 4 * LANES):
-            a = b = c = d = splat(np.inf)
-            for at in range(query * width + stripe, (query + 1) * width, stripes):
-                a, b = minimum(a, load(rough, at)), minimum(b, load(rough, at + 8))
-                c, d = minimum(c, load(rough, at + 16)), minimum(d, load(rough, at + 24))
-            for offset, least in enumerate((a, b, c, d)):
-                store(minima, stripe + offset * LANES, least)
+    (minima, norms, drift), (rows, trains, open_blocks, chunks_a_block) = bounds, layout
+    (chunks, size, _), blocks, depth = values.shape, minima.shape[1], found.shape[1]
+    # Floats that are not negative sort as their bits do, and whole numbers reduce in vectors.
+    keys, limit = np.full(blocks + -blocks % CHUNK, _VISITED, np.int32), np.empty(1, np.float32)
+    bits, limit_bits = minima.view(np.int32), limit.view(np.int32)
+    test, distances, cap = np.empty(size, np.float32), zeros(CHUNK), splat(TERM_CAP)
+    best, distance_bits = np.empty(depth, np.int64), distances.view(np.int32)
+    worst = np.empty(1, np.float32)
+    worst_bits = worst.view(np.int32)
 
-        best[:] = np.inf
-        for stripe in range(stripes):
-            if minima[stripe] < best[-1]:
-                _insert(best, rows, minima[stripe], stripe)
-        # A row at squared distance d has a squared norm of at most 2(|a|² + d).
-        reach = 3.0 * norms[query] + 2.0 * abs(best[-1] + norms[query])
-        error = 4 * (size + 8) * (_EPSILON * reach + _UNDERFLOW)
-        bound = best[-1] + error if reach < 1e29 else np.inf
+    for query in range(len(queries)):
+        place, fold = np.uint64(queries[query, 0]), np.uint64(queries[query, 1])
+        own, lane = place // np.uint64(CHUNK), place % np.uint64(CHUNK)
+        for column in range(size):
+            value = values[own, column, lane]
+            test[column] = fills[fold, column] if np.isnan(value) else value
+        for block in range(blocks):
+            bound = max(bits[own, block, lane], 0) & -_MOST_BLOCKS | block
+            keys[block] = bound if open_blocks[fold, block] else _VISITED
+        worst[0] = limit[0] = np.inf
+        best[:] = np.int64(worst_bits[0]) << 32
 
-        best[:] = np.inf
-        for stripe in range(stripes):
-            if minima[stripe] > bound:
-                continue
-            for index in range(stripe, len(train), stripes):
-                if rough[query, np.uint64(index)] > bound:
-                    continue
-                row, distance = train[index], np.float32(0)
+        for _ in range(blocks):
+            key = np.int32(_VISITED)
+            for at in range(len(keys)):
+                key = min(key, keys[at])
+            if key & -_MOST_BLOCKS > limit_bits[0]:
+                break
+            block = int(key) % _MOST_BLOCKS
+            keys[block] = _VISITED
+            for chunk in range(block * chunks_a_block, min((block + 1) * chunks_a_block, chunks)):
+                a = b = c = d = splat(0)
                 for column in range(size):
-                    x, y = values[test[query], column], values[row, column]
-                    x, y = fill[column] if np.isnan(x) else x, fill[column] if np.isnan(y) else y
-                    gap = (x - y) * factor[column]
-                    distance += min(gap * gap, TERM_CAP)
-                if distance < best[-1] or (distance == best[-1] and row < rows[-1]):
-                    _insert(best, rows, distance, row)
+                    at = (chunk * size + column) * CHUNK
+                    p, q = load(values, at), load(values, at + 8)
+                    r, s = load(values, at + 16), load(values, at + 24)
+                    if patchy[column]:
+                        x = splat(fills[fold, column])
+                        p, q, r, s = filled(p, x), filled(q, x), filled(r, x), filled(s, x)
+                    x, scale = splat(test[column]), splat(factors[fold, column])
+                    p, q, r, s = (x - p) * scale, (x - q) * scale, (x - r) * scale, (x - s) * scale
+                    a, b = a + minimum(p * p, cap), b + minimum(q * q, cap)
+                    c, d = c + minimum(r * r, cap), d + minimum(s * s, cap)
+                near = 0
+                for part, sums in enumerate((a, b, c, d)):
+                    store(distances, part * LANES, sums)
+                    near |= at_most(sums, splat(worst[0])) << part * LANES
+                while near:
+                    other, near = np.uint64(lowest_bit(near)), near & (near - 1)
+                    if trains[fold, np.uint64(chunk), other]:
+                        # The distance above the row's number, so that ties go to the earlier row.
+                        entry = np.int64(distance_bits[other]) << 32 | rows[np.uint64(chunk), other]
+                        for rank in range(depth):
+                            best[rank], entry = min(best[rank], entry), max(best[rank], entry)
+                worst_bits[0] = best[-1] >> 32
+            # A row at squared distance d from a has a squared norm of at most 2(|a|² + d).
+            reach = (np.sqrt(np.float64(worst[0])) + drift) ** 2
+            rounding = _EPSILON * (3.0 * norms[place] + 2.0 * reach) + _UNDERFLOW
+            limit[0] = reach + 4 * (size + 8) * rounding
         for rank in range(depth):
-            found[query, rank] = rows[rank]
-
-
-@njit(inline="always")
-def _insert(best: np.ndarray, rows: np.ndarray, distance: float, row: int) -> None:
-    at = len(best) - 1
-    while at and (distance < best[at - 1] or (distance == best[at - 1] and row < rows[at - 1])):
-        best[at], rows[at] = best[at - 1], rows[at - 1]
-        at -= 1
-    best[at], rows[at] = distance, row
+            found[queries[query, 2], rank] = best[rank] & 0xFFFFFFFF

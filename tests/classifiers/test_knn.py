@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from sklearn.datasets import load_breast_cancer, load_wine, make_classification
 from sklearn.impute import SimpleImputer
 from sklearn.metrics import confusion_matrix
-from sklearn.model_selection import KFold, StratifiedKFold
+from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
@@ -86,6 +86,29 @@ def test_both_paths_agree_on_awkward_columns_whatever_the_batch(seed, scaling):
     together = TileSearch(folds, 40).nearest(masks)
     np.testing.assert_array_equal(together, ProductSearch(folds, 40).nearest(masks))
     np.testing.assert_array_equal(together[4:5], TileSearch(folds, 40).nearest(masks[4:5]))
+
+
+@pytest.mark.parametrize("rows", [700, 9000])
+@pytest.mark.parametrize("scaling", SCALERS)
+@pytest.mark.parametrize("splits", ["two draws", "one split"])
+def test_the_bounds_lose_no_neighbour_when_folds_scale_and_impute_differently(
+    rows, scaling, splits
+):
+    rng = np.random.default_rng(rows)
+    groups = np.arange(rows) // 20
+    values = rng.standard_t(1.5, (rows // 20, 4))[groups] + 0.3 * rng.normal(size=(rows, 4))
+    values[:, 1:][rng.random((rows, 3)) < 0.3] = np.nan
+    values[:, 3] = values[:, 3].round()
+    drawn = [
+        split
+        for draw in range(2)
+        for split in GroupKFold(3, shuffle=True, random_state=draw).split(values, groups=groups)
+    ]
+    folds = Folds(values, groups % 2, 2, drawn[: 1 if splits == "one split" else None], scaling)
+    masks = np.array([[1, 1, 1, 1], [0, 1, 1, 0], [0, 0, 0, 1]], bool)
+    np.testing.assert_array_equal(
+        ProductSearch(folds, 7).nearest(masks), TileSearch(folds, 7).nearest(masks)
+    )
 
 
 def test_scaling_does_not_turn_rounding_noise_into_a_feature():
