@@ -32,7 +32,7 @@ BUDGET, ROLE = 400, "outer-0"
 OPTUNA_FEATURES = {"tpe": 30, "nsga2": 50}
 PLAIN = {
     "search.guided": False,
-    "search.tolerance": 0.0,
+    "search.parsimony": 0.0,
     "search.ga.local": False,
     "protocol.fold_draws": 1,
 }

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from searchers.parsimony import Parsimony
+
 
 class Archive:
     """Holds up to `capacity` distinct subsets with their scores."""
 
-    def __init__(self, capacity: int) -> None:
-        self.capacity = capacity
+    def __init__(self, capacity: int, parsimony: Parsimony | None = None) -> None:
+        self.capacity, self._parsimony = capacity, parsimony
         self._scores: dict[bytes, float] = {}
         self._by_size: dict[int, tuple[float, np.ndarray]] = {}
         self._top = -np.inf
@@ -33,13 +35,9 @@ class Archive:
 
     @property
     def best_mask(self) -> np.ndarray:
-        """The smallest subset with the best score; of several, the first found."""
-        return self.smallest_within(0)
-
-    def smallest_within(self, margin: float) -> np.ndarray:
-        """The smallest subset whose score is at most `margin` below the best."""
-        near = [size for size, (score, _) in self._by_size.items() if score >= self._top - margin]
-        return self._by_size[min(near)][1]
+        """The smallest subset with the best merit; of several, the first found."""
+        masks = np.array([self._by_size[size][1] for size in sorted(self._by_size)])
+        return masks[self.merits(masks).argmax()]
 
     def unseen(self, masks: np.ndarray) -> np.ndarray:
         """The distinct masks without a score, as many as there is room for."""
@@ -60,6 +58,12 @@ class Archive:
 
     def scores(self, masks: np.ndarray) -> np.ndarray:
         return np.array([self._scores[key] for key in keys(masks)])
+
+    def merits(self, masks: np.ndarray) -> np.ndarray:
+        """What steers the searcher: the scores, less any price on size."""
+        if self._parsimony is None:
+            return self.scores(masks)
+        return self.scores(masks) - self._parsimony.price(masks.sum(axis=1), self._top)
 
 
 def keys(masks: np.ndarray) -> list[bytes]:

@@ -6,10 +6,14 @@ import numpy as np
 
 from searchers.archive import Archive
 from searchers.base import Searcher
+from searchers.parsimony import Parsimony
 
 
-def open_archive(searcher: Searcher, budget: int | None) -> Archive:
-    return Archive(searcher.space.count(searcher.default_budget if budget is None else budget))
+def open_archive(
+    searcher: Searcher, budget: int | None, parsimony: Parsimony | None = None
+) -> Archive:
+    capacity = searcher.space.count(searcher.default_budget if budget is None else budget)
+    return Archive(capacity, parsimony)
 
 
 def unscored(searcher: Searcher, archive: Archive) -> Iterator[np.ndarray]:
@@ -22,7 +26,7 @@ def unscored(searcher: Searcher, archive: Archive) -> Iterator[np.ndarray]:
         if len(fresh):
             yield fresh
         if not archive.full:
-            searcher.tell(archive.scores(masks))
+            searcher.tell(archive.merits(masks))
 
 
 def search(

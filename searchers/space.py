@@ -46,10 +46,21 @@ class Space:
         return _highest(rng.random((count, self.n_features)), sizes)
 
     def sample_small(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Random subsets that favour few features, and promising ones."""
+        """Subsets of few features, at random.
+
+        With weights, promising features come oftener. A fifth of the subsets are then the most
+        promising features alone, and a fifth are ever longer runs of them.
+        """
         largest = min(self.max_features, self.min_features + _SMALL)
         sizes = np.exp(rng.uniform(np.log(self.min_features), np.log(largest + 1), count))
-        return _highest(self._luck(count, rng), sizes.astype(int).clip(self.min_features, largest))
+        priorities = self._luck(count, rng)
+        if self.weights is not None:
+            share = min(count // 5, self.n_features)
+            leaders = np.argsort(-self.weights, kind="stable")[:share]
+            priorities[np.arange(share), leaders], sizes[:share] = np.inf, 1
+            priorities[share : 2 * share] = self.weights
+            sizes[share : 2 * share] = np.geomspace(2, largest, share).round()
+        return _highest(priorities, sizes.astype(int).clip(self.min_features, largest))
 
     def nudge(self, masks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Each mask with one feature added, dropped or swapped. Promising ones come in oftener."""

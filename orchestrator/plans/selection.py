@@ -27,6 +27,7 @@ from orchestrator.scoring.splits import (
 from orchestrator.settings import ClassifierSettings, ProtocolSettings, SearchSettings
 from orchestrator.table import FeatureTable
 from searchers.loop import open_archive, unscored
+from searchers.parsimony import Parsimony
 
 _CURVE_POINTS = 100
 _PILOT_S = 0.2
@@ -87,16 +88,11 @@ class SelectionPlan:
         if self.search.guided and self.search.method != "none":
             [weights] = np.array((yield Step(SelectionPlan.rank, (repeat,), [role])))
         searcher = make_searcher(self.search, len(self.columns), seed, weights)
-        archive = open_archive(searcher, self.search.budget)
+        archive = open_archive(searcher, self.search.budget, self._parsimony)
         for masks in unscored(searcher, archive):
             archive.add(masks, (yield Step(SelectionPlan.score, (repeat, role), masks)))
 
-        # The error of a rate over this many independent units stands in for that of any metric.
-        units = (
-            self.table.n_groups if self.protocol.search_split == "group" else len(self.table.labels)
-        )
-        error = (max(archive.best_score * (1 - archive.best_score), 0) / units) ** 0.5
-        winner = np.flatnonzero(archive.smallest_within(self.search.tolerance * error)).tolist()
+        winner = np.flatnonzero(archive.best_mask).tolist()
         result: Result = {"score": archive.best_score}
         tuned: Changes = {}
         if self.classifier.tune:
@@ -214,6 +210,14 @@ class SelectionPlan:
         model = fit_model(values, self.table.labels, self.classifier, choice, seed)
         model.about["features"] = features
         return model
+
+    @cached_property
+    def _parsimony(self) -> Parsimony | None:
+        rows = min(len(self.table.labels), self.protocol.subsample or len(self.table.labels))
+        subjects = min(self.table.n_groups, rows) if self.protocol.search_split == "group" else rows
+        # The rows of one subject are neither independent nor all alike.
+        units = (rows * subjects) ** 0.5
+        return Parsimony(self.search.parsimony, units) if self.search.parsimony else None
 
     def _mask(self, members: list[int]) -> np.ndarray:
         return np.isin(np.arange(len(self.columns)), members)
