@@ -42,3 +42,7 @@ def listing(names: Iterable[object], most: int = 8, separator: str = ", ") -> st
     words = [str(name) for name in names]
     more = f" and {len(words) - most:,} more" if len(words) > most else ""
     return separator.join(words[:most]) + more
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

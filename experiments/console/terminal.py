@@ -12,6 +12,7 @@ from rich.table import Table
 
 from experiments.report import tabulation, verdict
 from experiments.report.tabulation import TextTable
+from orchestrator.errors import counted
 from orchestrator.tracking.tracker import DEFAULT_URI
 
 if TYPE_CHECKING:
@@ -46,11 +47,12 @@ def show(*blocks: str | TextTable) -> None:
 def show_study(study: "Study") -> None:
     summary, data = study.summary, study.summary["data"]
     source = "SIMULATED data" if data["simulated"] else data["name"]
+    sizes = [counted(data["rows"], "row"), counted(data["groups"], "group")]
+    sizes.append(counted(len(study.runs), "run"))
+    if data["skipped"]:
+        sizes.append(f"{counted(len(data['skipped']), 'record')} skipped")
     blocks: list[str | TextTable] = [
-        f"{summary['experiment']} on {source}: {data['rows']:,} rows, {data['groups']:,} groups, "
-        f"{len(study.runs):,} runs"
-        + f", {len(data['skipped'])} records skipped"
-        * bool(data["skipped"]),
+        f"{summary['experiment']} on {source}: {', '.join(sizes)}",
         tabulation.variants_table(summary["variants"]),
         tabulation.intervals_table(summary["variants"]),
         *tabulation.qt_tables(summary["variants"]),

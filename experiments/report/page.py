@@ -16,7 +16,7 @@ from experiments.report.search_figures import prediction_pictures, search_pictur
 from experiments.report.signal_figures import signal_pictures
 from experiments.report.tabulation import TextTable
 from experiments.spec import load_spec
-from orchestrator.errors import InputError
+from orchestrator.errors import InputError, counted
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ def _study(folder: Path) -> dict[str, Any]:
         ),
     ]
     source = "simulated data" if data["simulated"] else data["name"]
-    repeats = f"{spec.repeats} repeats" if spec.repeats > 1 else "1 repeat"
+    repeats = counted(spec.repeats, "repeat")
     return {
         "title": f"{summary['experiment']} on {source}",
         "subtitle": f"{data['rows']:,} rows · {data['groups']:,} subjects · {repeats}",

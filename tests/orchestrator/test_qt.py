@@ -6,9 +6,10 @@ from classifiers.chain import Chain
 from experiments.datasets.synthesis import Heart, sinus_beats, synthesise
 from experiments.readers.waves import wave_marks
 from features.qt_beats import corrected_qt_ms, qt_beats
-from features.qt_inputs import BOUNDARIES, general_inputs
+from features.qt_inputs import BOUNDARIES, T_END, general_inputs
 from orchestrator.plans.qt.agreement import agreement
-from orchestrator.plans.qt.marked_beats import nearest_rows
+from orchestrator.plans.qt.delineator import Delineator
+from orchestrator.plans.qt.marked_beats import MarkedBeats, nearest_rows
 
 
 def test_one_ill_fitting_point_vetoes_a_match():
@@ -40,6 +41,22 @@ def test_general_inputs_ignore_polarity_gain_and_the_order_of_leads(boundary):
     np.testing.assert_allclose(
         general_inputs(beats, boundary), general_inputs(other, boundary), atol=1e-5
     )
+
+
+def test_calibration_removes_the_mean_error_of_skewed_marks():
+    rng = np.random.default_rng(0)
+    heart, beats_s = Heart.draw(rng), sinus_beats(60, 0.9, 0, 0, rng)
+    onset_s, peak_s, end_s = heart.boundaries_s(beats_s)
+    end_s = end_s + 0.1 * (np.arange(len(end_s)) % 5 == 0)
+    beats = qt_beats(synthesise(heart, beats_s, 60, 250, rng), 250, 4)
+    marked = MarkedBeats.matched(beats, np.column_stack([onset_s, beats_s, peak_s, end_s]), [])
+    known, unseen = marked.take(np.arange(30)), marked.take(np.arange(30, 60))
+    plain = Delineator.fit(T_END, known, ["slope_16", "area"], LLGMN(), 3, 0)
+    before, after = (
+        np.mean(finder.times_s(unseen.beats) - unseen.reference_s("t_end"))
+        for finder in (plain, plain.calibrated(known))
+    )
+    assert before < -0.01 and abs(after) < 0.003
 
 
 def test_agreement_counts_a_far_answer_as_a_miss_and_a_false_detection():

@@ -1,6 +1,6 @@
 """A trained chain for one boundary, with the inputs that it reads and the time that it expects."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ class Delineator:
     """General inputs by name. None of them means the leads' voltages."""
     timing_s: tuple[float, float]
     """The median and the spread of the boundary's time from R, at 60 beats a minute."""
+    bias_s: float = 0.0
+    """Taken off every answer."""
 
     @classmethod
     def fit(
@@ -59,6 +61,14 @@ class Delineator:
         spread_s = delays_s.std() if inputs else np.median(np.abs(delays_s - median_s))
         return cls(boundary, chain, inputs, (median_s, max(float(spread_s), _NARROWEST_S)))
 
+    def calibrated(self, marked: MarkedBeats) -> "Delineator":
+        """Without a mean error on these detected beats.
+
+        Across people a boundary's time is skewed, so the likeliest answers are off on average.
+        """
+        errors_s = self.times_s(marked.beats) - marked.reference_s(self.boundary.name)
+        return replace(self, bias_s=self.bias_s + float(np.nanmean(errors_s)))
+
     def times_s(self, beats: QTBeats, values: np.ndarray | None = None) -> np.ndarray:
         """The boundary in each beat; NaN where there is no beat."""
         boundary, (median_s, spread_s) = self.boundary, self.timing_s
@@ -71,12 +81,13 @@ class Delineator:
                 boundary.allowed(beats),
                 -(_FREEDOM + 1) / 2 * np.log1p(distance**2 / _FREEDOM),
             )
-            found[real] = beats.r_s + boundary.times_s[0] + samples / RATE_HZ
+            found[real] = beats.r_s + boundary.times_s[0] + samples / RATE_HZ - self.bias_s
         return found
 
     def store(self, model: Model) -> None:
         name, offsets = self.boundary.name, self.chain.offsets.tolist()
         model.about[name] = {"inputs": self.inputs, "offsets": offsets, "timing_s": self.timing_s}
+        model.about[name]["bias_s"] = self.bias_s
         for link, network in enumerate(self.chain.networks):
             model.keep(f"{name}_{link}", network)
 
@@ -85,7 +96,7 @@ class Delineator:
         about = model.about[boundary.name]
         networks = [model.estimator(f"{boundary.name}_{n}") for n in range(len(about["offsets"]))]
         chain = Chain(networks, np.array(about["offsets"]))
-        return cls(boundary, chain, about["inputs"], about["timing_s"])
+        return cls(boundary, chain, about["inputs"], about["timing_s"], about["bias_s"])
 
 
 def _inputs(beats: QTBeats, boundary: Boundary, names: list[str]) -> np.ndarray:

@@ -130,9 +130,9 @@ class WithinRecordPlan:
         self, boundary: Boundary, rows: np.ndarray, inputs: list[str], seed: int
     ) -> Delineator:
         network, rows = unfitted(self.classifier, {}, seed), rows[self.marked.detected[rows]]
-        return Delineator.fit(
-            boundary, self.marked.take(rows), inputs, network, self.qt.points, seed
-        )
+        marked = self.marked.take(rows)
+        finder = Delineator.fit(boundary, marked, inputs, network, self.qt.points, seed)
+        return finder.calibrated(marked) if self.qt.across_records else finder
 
     def _measure(
         self, train: np.ndarray, test: np.ndarray, inputs: list[list[str]], seed: int
