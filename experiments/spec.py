@@ -15,7 +15,7 @@ from experiments.datasets.catalogue import is_named
 from experiments.datasets.settings import DataSettings
 from experiments.output.formats import SPEC_FORMAT, check_format
 from experiments.overrides import flattened, merged, nested, without
-from experiments.readers.text import read_text
+from experiments.readers.text import fold, read_text
 from orchestrator.errors import InputError, explain, suggest
 from orchestrator.settings import (
     ClassifierSettings,
@@ -132,6 +132,8 @@ def _build(
     if not is_named(spec.data.source):
         start = Path.cwd() if "source" in change.get("data", {}) else folder
         source = (start / Path(spec.data.source).expanduser()).resolve()
+        if is_named(name := fold(spec.data.source)) and not source.exists():
+            source = Path(name)
         settings = merged(settings, {"data": {"source": str(source)}})
     for name, overrides in spec.variants.items():
         if not name.strip() or len(name) > 200:

@@ -22,6 +22,7 @@ MOST_ROWS, MOST_COLUMNS, MOST_CELLS, MOST_MB = 5_000_000, 50_000, 200_000_000, 2
 _SEPARATORS = ",;\t| "
 _HEAD_ROWS = 100
 _CHUNK_CELLS = 1_000_000
+_SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average|median|sd|std|stdev|min|max|toplam)\W*")
 Row = tuple[int, list[str]]
 
 
@@ -204,10 +205,20 @@ def _assemble(path: Path, rows: Iterator[Row], key: str, separator: str, lines: 
     if not chunks:
         raise InputError(f"{path} has a header but no rows")
     cells = np.concatenate(chunks)
+    while _ends_in_summary(cells[:, 0]):
+        log.warning("%s, line %d looks like a summary and is skipped.", path.name, numbers.pop())
+        cells = cells[:-1]
     names = _names(path, header, cells)
     if len(names) < len(header):
         cells = cells[:, list(names)]
     return Grid(path, list(names.values()), cells, np.array(numbers), separator)
+
+
+def _ends_in_summary(firsts: np.ndarray) -> bool:
+    """Whether the last row is called Total or the like, and no other row is."""
+    if len(firsts) < 2 or not _SUMMARY.fullmatch(fold(firsts[-1])):
+        return False
+    return not (firsts[:-1] == firsts[-1]).any()
 
 
 def _check_size(path: Path, rows: int, columns: int) -> None:

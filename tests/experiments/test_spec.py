@@ -55,3 +55,10 @@ def test_the_hash_follows_data_and_settings_but_not_repeats_or_execution():
         len({digest({}), digest({}, "more"), digest({"seed": 1}), digest({"search.budget": 9})})
         == 4
     )
+
+
+def test_a_database_may_be_named_in_capitals_unless_a_folder_is(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert load_spec("paf_ga", {"data.source": "AFPDB"}).data.source == "afpdb"
+    (tmp_path / "AFPDB").mkdir()
+    assert load_spec("paf_ga", {"data.source": "AFPDB"}).data.source == str(tmp_path / "AFPDB")

@@ -53,6 +53,7 @@ FORMS = {
     "titles": "Ward 3, spring\ntanı,,,\n,,,\n" + text(),
     "empty rows": "\n" + text(end="\n,,,\n \n"),
     "footer": text() + "Exported by the ward system\n",
+    "summary rows": text() + "Total,1152,,\nMean:,384,,\n",
     "spaces": text(" , ", end="\u00a0\n"),
     "trailing separators": text(end=",,\n"),
     "case": text().replace("tanı", "TANI").replace("iyi", "İYİ", 1).replace(",f,", ",F,", 1),
@@ -67,6 +68,11 @@ FORMS = {
         for word in ("NA", "n/a", "NaN", "NULL", "None", "?", "-", ".", "#N/A", "#DIV/0!", "inf")
     },
 }
+
+
+def test_a_last_row_is_no_summary_if_others_share_its_name(tmp_path):
+    table = read(tmp_path, "pooling,x,y\nmin,1,a\nmax,2,b\nmin,3,a\nmax,4,b\n", label="y")
+    assert table.values[:, -1].tolist() == [1, 2, 3, 4]
 
 
 @pytest.mark.parametrize("form", FORMS)
