@@ -28,13 +28,12 @@ def time_jobs(
     spec, clock = load_spec(name, changes), []
     with (
         tempfile.TemporaryDirectory(dir=folder) as out,
-        Tracker(f"sqlite:///{folder}/mlflow.db", Path(out)) as tracker,
+        Tracker(f"sqlite:///{folder}/mlflow.db") as tracker,
         LazyPool(None, workers, 1) as pool,
         contextlib.closing(Journal(Path(out))) as journal,
     ):
-        tracker.begin(
-            "scale", uuid.uuid4().hex, {"study": "scale"}, {}, {n: {} for n in spec.resolved}
-        )
+        variants = {name: {} for name in spec.resolved}
+        tracker.begin(Path(out), "scale", uuid.uuid4().hex, {"study": "scale"}, {}, variants)
         outcome = execute(
             open_material(spec).plans(pool),
             spec.repeats,

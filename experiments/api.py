@@ -13,6 +13,7 @@ from experiments.output.folder import feature_rows, run_rows
 from experiments.output.writing import write_text
 from experiments.spec import load_spec
 from experiments.study import conduct
+from orchestrator.tracking.tracker import Tracker
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,8 @@ def run_study(
     given = named | {"repeats": repeats, "seed": seed}
     changes = {**(settings or {}), **{key: v for key, v in given.items() if v is not None}}
     spec = load_spec(experiment, changes, [only] if isinstance(only, str) else only)
-    study = conduct(spec, Path(out) if out else None, workers, address, tracking_uri)
+    with Tracker(tracking_uri) as tracker:
+        study = conduct(spec, tracker, Path(out) if out else None, workers, address)
     simulated = study.summary["data"]["simulated"]
     runs, features = (
         pd.DataFrame(rows[1:], columns=rows[0])

@@ -1,6 +1,7 @@
 """`python -m experiments.run`: run a study."""
 
 import json
+import logging
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -58,31 +59,33 @@ def command(
       hivesift run paf_ga --data simulated --repeats 3 --set search.method=random
       hivesift run table --data visits.xlsx --label diagnosis --group patient
     """
-    import logging
-
-    from experiments.console import terminal
-    from experiments.datasets.download import Unavailable
     from experiments.overrides import parse_setting
-    from experiments.spec import load_spec
-    from experiments.study import conduct
+    from orchestrator.tracking.tracker import Tracker
 
     changes: dict[str, Any] = dict(map(parse_setting, settings or []))
     flags: dict[str, Any] = {"data.source": data, "repeats": repeats, "seed": seed}
     flags |= {"data.label": label, "data.group": group, "data.ignore": names(ignore) or None}
     changes |= {key: value for key, value in flags.items() if value is not None}
 
-    def attempt() -> Any:
-        spec = load_spec(experiment, changes, names(only))
-        return conduct(spec, out, workers, address, tracking_uri)
+    # MLflow's writer does its imports while this process does its own.
+    with Tracker(tracking_uri) as tracker:
+        from experiments.console import terminal
+        from experiments.datasets.download import Unavailable
+        from experiments.spec import load_spec
+        from experiments.study import conduct
 
-    try:
-        study = attempt()
-    except Unavailable as error:
-        if not or_simulated:
-            raise
-        logging.getLogger("hivesift").warning("%s\nRunning on SIMULATED data instead.", error)
-        changes["data.source"] = "simulated"
-        study = attempt()
+        def attempt() -> Any:
+            spec = load_spec(experiment, changes, names(only))
+            return conduct(spec, tracker, out, workers, address)
+
+        try:
+            study = attempt()
+        except Unavailable as error:
+            if not or_simulated:
+                raise
+            logging.getLogger("hivesift").warning("%s\nRunning on SIMULATED data instead.", error)
+            changes["data.source"] = "simulated"
+            study = attempt()
     if as_json:
         print(json.dumps(study.summary, indent=2))
     else:

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from orchestrator.errors import InputError
 from orchestrator.execution import Outcome, execute
 from orchestrator.jobs import Plan
 from orchestrator.journal import Journal
-from orchestrator.tracking.tracker import Tracker, chosen_uri, redact
+from orchestrator.tracking.tracker import Tracker, redact
 from orchestrator.version import __version__
 from orchestrator.workers.lazy_pool import LazyPool
 
@@ -28,11 +29,7 @@ _LONG_S = 60
 
 
 def conduct(
-    spec: Spec,
-    out: Path | None = None,
-    workers: int | None = None,
-    address: str | None = None,
-    tracking_uri: str | None = None,
+    spec: Spec, tracker: Tracker, out: Path | None, workers: int | None, address: str | None
 ) -> Study:
     if workers is not None and workers < 1:
         raise InputError(f"--workers must be 1 or more, got {workers}")
@@ -40,29 +37,38 @@ def conduct(
         material = open_material(spec)
     digest = spec.digest(material.digest)
     folder = out or Path("results", f"{spec.name}-{digest[:8]}")
-    uri = chosen_uri(tracking_uri)
     gpus = any(variant.classifier.model == "cnn" for variant in spec.resolved.values())
 
-    with claim(folder, digest) as folder_id, Tracker(uri, folder) as tracker:
-        with LazyPool(address, workers, spec.execution.attempts, gpus) as pool:
-            plans = material.plans(pool)
-            _begin_tracking(tracker, spec, material.describe(), folder_id)
-            outcome = _work(folder, material, plans, pool, tracker)
+    with (
+        claim(folder, digest) as folder_id,
+        LazyPool(address, workers, spec.execution.attempts, gpus) as pool,
+        ThreadPoolExecutor(1) as meanwhile,
+    ):
+        plans = material.plans(pool)
+        _begin_tracking(tracker, spec, material.describe(), folder, folder_id)
+        outcome = _work(folder, material, plans, pool, tracker)
+        # Ray takes over a second to stop, and spends it waiting.
+        stopping = meanwhile.submit(pool.close)
         if (repeats := max((run.repeat + 1 for run in outcome.runs), default=0)) > spec.repeats:
             log.info("%s already holds %d repeats. All are kept and reported.", folder, repeats)
             spec = spec.model_copy(update={"repeats": repeats})
         study = write_results(folder, spec, material, plans, outcome, pool.usage, notices)
         figures = {f"anova_{key}": study.summary["anova"][key] for key in ("f", "p")}
-        status = "FAILED" if outcome.failures else "FINISHED"
-        tracker.end(status, figures | {"runs": len(study.runs)}, [folder / n for n in RESULT_FILES])
+        problem = tracker.end(
+            "FAILED" if outcome.failures else "FINISHED",
+            figures | {"runs": len(study.runs)},
+            [folder / name for name in RESULT_FILES],
+        )
+        stopping.result()
 
-    if not tracker.problem:
-        return replace(study, tracking_uri=redact(uri, uri))
+    shown = redact(tracker.uri, tracker.uri)
+    if not problem:
+        return replace(study, tracking_uri=shown)
     log.warning(
         "The results are complete, but MLflow at %s is not (%s). "
         "Run the same command again to fill it in.",
-        redact(uri, uri),
-        tracker.problem,
+        shown,
+        problem,
     )
     return study
 
@@ -118,7 +124,9 @@ def _announce(seconds: float, workers: int) -> None:
         )
 
 
-def _begin_tracking(tracker: Tracker, spec: Spec, data: dict[str, Any], folder_id: str) -> None:
+def _begin_tracking(
+    tracker: Tracker, spec: Spec, data: dict[str, Any], folder: Path, folder_id: str
+) -> None:
     digest = spec.digest(data["hash"])
     tags = {
         "study": f"{spec.name}-{digest[:8]}" + " (simulated)" * data["simulated"],
@@ -135,4 +143,4 @@ def _begin_tracking(tracker: Tracker, spec: Spec, data: dict[str, Any], folder_i
         for key, value in next(iter(variants.values())).items()
         if all(other.get(key) == value for other in variants.values())
     }
-    tracker.begin(spec.name, folder_id, tags, shared, variants)
+    tracker.begin(folder, spec.name, folder_id, tags, shared, variants)

@@ -152,12 +152,12 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
         scores: dict[str, Any] = {"search_score": archive.best_score, "evaluations": len(archive)}
         curves = {"best_fitness": [(step, best) for step, (_, best) in enumerate(archive.history)]}
         title = type(self).__name__
-        with tempfile.TemporaryDirectory() as folder, Tracker(uri, Path(folder)) as tracker:
-            tracker.begin(title, uuid.uuid4().hex, {"study": title}, {}, {self.method: parameters})
+        with tempfile.TemporaryDirectory() as folder, Tracker(uri) as tracker:
+            variants = {self.method: parameters}
+            tracker.begin(Path(folder), title, uuid.uuid4().hex, {"study": title}, {}, variants)
             tracker.log(Run(self.method, 0, scores, list(self.get_feature_names_out()), curves))
-            tracker.end("FINISHED", {}, [])
-        if tracker.problem:
-            warnings.warn(f"the search was not logged to MLflow: {tracker.problem}", stacklevel=3)
+            if problem := tracker.end("FINISHED", {}, []):
+                warnings.warn(f"the search was not logged to MLflow: {problem}", stacklevel=3)
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)

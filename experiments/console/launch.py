@@ -3,7 +3,9 @@
 Command modules import nothing heavy at the top, so that `--help` answers at once.
 """
 
+import atexit
 import functools
+import gc
 import logging
 import os
 import signal
@@ -77,6 +79,8 @@ def _prepare_process() -> None:
             stream.reconfigure(errors="backslashreplace")
     for interruption in (signal.SIGINT, signal.SIGTERM):
         signal.signal(interruption, signal.default_int_handler)
+    # Collecting the libraries' objects at exit would take half a second.
+    atexit.register(gc.freeze)
     log = logging.getLogger("hivesift")
     log.handlers, log.propagate = [_Notices()], False
     log.setLevel(logging.INFO)

@@ -1,6 +1,7 @@
 """The one place that talks to MLflow. Logging anything twice leaves one copy."""
 
 import contextlib
+import importlib
 import os
 import re
 import shutil
@@ -21,6 +22,13 @@ from mlflow.exceptions import MlflowException
 _PARENT = "mlflow.parentRunId"
 _PAGE = _METRICS_A_BATCH = 800
 _PARAMETERS_A_BATCH, _LONGEST_VALUE = 100, 5000
+
+
+def preload(uri: str) -> None:
+    """Do the slow imports that opening this store would, without creating it."""
+    if _sqlite_path(uri):
+        with contextlib.suppress(ImportError):
+            importlib.import_module("mlflow.store.tracking.sqlalchemy_store")
 
 
 def open_client(uri: str) -> MlflowClient:

@@ -1,7 +1,7 @@
 """Logs a study to MLflow through one writer process.
 
 MLflow is slow to import and may hang on a dead server. In a process of its own it starts while
-Ray does, takes no time from the driver, and can be left behind.
+the driver does, takes no time from the driver, and can be left behind.
 """
 
 import contextlib
@@ -48,18 +48,17 @@ def redact(text: str, uri: str) -> str:
 
 
 class Tracker:
-    """A context. Only leaving it waits for MLflow, and nothing raises because of it."""
+    """A context. Only `end` waits for MLflow, and nothing raises because of it."""
 
-    def __init__(self, uri: str, folder: Path) -> None:
-        self.uri = uri
-        self.problem: str | None = None
-        """What went wrong, once the context is left."""
+    def __init__(self, uri: str | None) -> None:
+        self.uri = uri = chosen_uri(uri)
+        self._begun = False
         self._outbox: queue.SimpleQueue[str | None] = queue.SimpleQueue()
         self._last_reply: dict[str, Any] = {}
         self._heard = time.monotonic()
         search_path = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "orchestrator.tracking.writer", str(folder)],
+            [sys.executable, "-P", "-m", "orchestrator.tracking.writer"],
             env={
                 **os.environ,
                 "MLFLOW_TRACKING_URI": uri,
@@ -80,11 +79,18 @@ class Tracker:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
-        self.problem = self._close(wait=error is None)
+    def __exit__(self, *_: object) -> None:
+        self._outbox.put(None)
+        if self._begun:
+            # If the study has not ended, the writer marks its parent run as killed and goes.
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.wait(5)
+        self._process.kill()
+        self._process.wait()
 
     def begin(
         self,
+        folder: Path,
         experiment: str,
         study_id: str,
         tags: Mapping[str, str],
@@ -92,32 +98,25 @@ class Tracker:
         variants: Mapping[str, Mapping[str, Any]],
     ) -> None:
         """Open the parent run. `variants` holds the parameters of each variant's children."""
-        self._send("begin", experiment, study_id, tags, parameters, variants)
+        self._begun = True
+        self._send("begin", str(folder), experiment, study_id, tags, parameters, variants)
 
     def log(self, run: "Run") -> None:
         scores = run.scores | {"seconds": run.seconds}
         self._send("child", run.variant, run.repeat, scores, run.features, run.curves)
 
-    def end(self, status: str, metrics: Mapping[str, float | None], files: Sequence[Path]) -> None:
+    def end(
+        self, status: str, metrics: Mapping[str, float | None], files: Sequence[Path]
+    ) -> str | None:
+        """Close the parent run and let the writer finish. Return what went wrong, if anything."""
         self._send("end", status, metrics, [str(path) for path in files])
-
-    def _close(self, wait: bool) -> str | None:
-        """Let the writer finish. Return what went wrong, if anything did."""
         self._outbox.put(None)
         self._heard = time.monotonic()
-        try:
-            while wait and self._threads[1].is_alive():
-                if time.monotonic() - self._heard > _SILENCE_S:
-                    return f"no answer for {_SILENCE_S} s"
-                self._threads[1].join(0.1)
-        finally:
-            if wait:
+        while self._threads[1].is_alive():
+            if time.monotonic() - self._heard > _SILENCE_S:
                 self._process.kill()
-            # Unwaited, the writer marks the parent run as killed and goes.
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                self._process.wait(5)
-            self._process.kill()
-            self._process.wait()
+                return f"no answer for {_SILENCE_S} s"
+            self._threads[1].join(0.1)
         if self._last_reply.get("ended"):
             return None
         return redact(self._last_reply.get("error", "its writer stopped early"), self.uri)

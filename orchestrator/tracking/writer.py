@@ -12,7 +12,7 @@ from typing import Any
 from filelock import FileLock
 
 
-def main(folder: Path) -> None:
+def main() -> None:
     replies, sys.stdout = sys.stdout, sys.stderr
     inbox: queue.SimpleQueue[list[Any] | None] = queue.SimpleQueue()
     abandoned = threading.Event()
@@ -34,18 +34,19 @@ def main(folder: Path) -> None:
 
     threading.Thread(target=read, daemon=True).start()
     try:
-        from orchestrator.tracking.mlflow_store import StudyLog, open_client
+        from orchestrator.tracking.mlflow_store import StudyLog, open_client, preload
 
-        client = open_client(os.environ["MLFLOW_TRACKING_URI"])
+        preload(uri := os.environ["MLFLOW_TRACKING_URI"])
         study = None
         with contextlib.ExitStack() as stack:
             for kind, *content in iter(inbox.get, None):
                 if abandoned.is_set():
                     break
                 if study is None:
+                    folder, *about = content
                     # The writer of a killed run may still be at its last entry.
-                    stack.enter_context(FileLock(folder / ".tracking.lock", timeout=60))
-                    study = StudyLog(client, *content)
+                    stack.enter_context(FileLock(Path(folder, ".tracking.lock"), timeout=60))
+                    study = StudyLog(open_client(uri), *about)
                 else:
                     getattr(study, kind)(*content)
                 reply(ended=kind == "end")
@@ -58,6 +59,6 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main()
     # Tearing MLflow's modules down takes a second, and the driver is waiting.
     os._exit(0)
