@@ -1,10 +1,17 @@
 """An output folder of each released format, made from simulated data, must open whole."""
 
+import json
 import shutil
 
+import numpy as np
 import pytest
 
+from experiments.datasets.simulated import af_record
+from experiments.output.formats import FOLDER_FORMAT
+from experiments.output.model_files import load_model
+from experiments.prediction import Classification, qt_intervals
 from experiments.report.page import write_report
+from orchestrator import InputError
 from tests.commands import PROJECT, hivesift, rows_of, runs_of, summary_of
 
 FIXTURES = sorted((PROJECT / "tests" / "fixtures").glob("format-*"))
@@ -16,8 +23,6 @@ def stored(request, tmp_path):
 
 
 def test_the_current_format_has_a_fixture():
-    from experiments.output.formats import FOLDER_FORMAT
-
     assert FIXTURES[-1].name == f"format-{FOLDER_FORMAT}"
 
 
@@ -39,3 +44,31 @@ def test_its_spec_resumes_from_its_journal_with_no_job_redone(stored):
     hivesift("run", "out/spec.toml", "--out", "out", cwd=stored)
     execution = summary_of(stored / "out")["execution"]
     assert execution["resumed"] == execution["jobs"] and runs_of(stored / "out") == before
+
+
+def answers(path, scratch):
+    model = load_model(path)
+    af_record(scratch / "new", False, 90, 250, np.random.default_rng(0))
+    if model.about["data"]["features"] == "qt":
+        return qt_intervals(model, scratch / "new", [], "bazett")[1]
+    return Classification(model, [], {}, False).of_record(scratch / "new")[0]
+
+
+@pytest.mark.parametrize("experiment", ["paf_plus", "af_abc", "af_cnn", "qt_llgmn"])
+def test_its_models_of_records_answer_as_they_did(stored, tmp_path, experiment):
+    if experiment == "af_cnn":
+        pytest.importorskip("torch", reason="needs the cnn extra")
+    models = stored / "record-models"
+    before = json.loads((models / "answers.json").read_text())[experiment]
+    expected = [cell if isinstance(cell, str) else pytest.approx(cell, rel=1e-3) for cell in before]
+    assert answers(models / f"{experiment}.npz", tmp_path) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [('{"format": 99}', "needs a newer hivesift"), ('{"format": 1}', "damaged"), ("[", "damaged")],
+)
+def test_a_newer_or_damaged_summary_is_refused(stored, content, message):
+    (stored / "out" / "summary.json").write_text(content)
+    with pytest.raises(InputError, match=message):
+        write_report(stored / "out")
