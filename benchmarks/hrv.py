@@ -5,7 +5,7 @@ import warnings
 import neurokit2
 import numpy as np
 
-from benchmarks.timing import race
+from benchmarks.timing import spread, turns
 from experiments.datasets.catalogue import open_cohort
 from experiments.datasets.settings import DataSettings
 from experiments.readers.intervals import read_intervals
@@ -22,11 +22,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     records = open_cohort(DataSettings(source="afpdb", features="hrv")).records[::10]
     series = [read_intervals(record.path) for record in records]
-    peer_s, our_s = race(
-        *(lambda f=f: list(map(f, series)) for f in (theirs, hrv_features)), rounds=3
-    )
+    seconds = turns(*(lambda f=f: list(map(f, series)) for f in (theirs, hrv_features)))
+    peer_ms, our_ms = 1e3 * np.median(seconds, axis=1) / len(series)
     print("| NeuroKit2, ms a record | hivesift, ms | Ratio |\n|---|---|---|")
-    print(
-        f"| {1e3 * peer_s / len(series):.0f} | {1e3 * our_s / len(series):.1f} | "
-        f"{peer_s / our_s:.1f} |"
-    )
+    print(f"| {peer_ms:.0f} | {our_ms:.1f} | {spread(seconds[0] / seconds[1])} |")

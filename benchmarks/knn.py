@@ -7,7 +7,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from benchmarks.timing import product_rate, race
+from benchmarks.timing import product_rate, race, spread, turns
 from classifiers.kernel import Folds
 from classifiers.knn.kernel import KNNKernel, KNNSettings
 
@@ -38,17 +38,16 @@ def measure(rows: int, features: int, generations: int) -> str:
     sizes = [len(test) for _, test in splits]
     np.testing.assert_allclose(correct, np.dot(peer_scores(values, labels), sizes))
 
-    peer_s, our_s = race(
-        lambda: peer_scores(values, labels),
-        lambda: [kernel.confusions(masks) for masks in batches],
-        rounds=3,
+    seconds = turns(
+        lambda: peer_scores(values, labels), lambda: [kernel.confusions(m) for m in batches]
     )
-    # What a matrix product would spend on the same distances.
-    share = 2 * 0.9 * rows**2 * batches.sum() / our_s / product_rate()
-    peer_ms, our_ms = 1e3 * peer_s / PEER_SUBSETS, 1e3 * our_s / (generations * POPULATION)
+    each_ms = 1e3 * seconds / [[PEER_SUBSETS], [generations * POPULATION]]
+    peer_ms, our_ms = np.median(each_ms, axis=1)
+    # What a matrix product for each fold would spend on the same distances.
+    share = 2 * 0.9 * rows**2 * batches.sum() / np.median(seconds[1]) / product_rate()
     return (
-        f"| {rows:,} × {features} | {peer_ms:.1f} | {our_ms:.3g} | {peer_ms / our_ms:,.1f} | "
-        f"{share:.0%} |"
+        f"| {rows:,} × {features} | {peer_ms:.1f} | {our_ms:.3g} | "
+        f"{spread(each_ms[0] / each_ms[1])} | {share:.0%} |"
     )
 
 

@@ -10,7 +10,7 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from benchmarks.timing import product_rate, race
+from benchmarks.timing import product_rate, spread, turns
 from classifiers.kernel import Folds
 from classifiers.mlp.kernel import MLPKernel, MLPSettings
 from orchestrator.scoring.scorer import Scorer
@@ -32,12 +32,13 @@ def measure(rows: int, features: int, hidden: int, epochs: int) -> str:
     def theirs() -> None:
         accuracies.append(cross_val_score(peer, values[:, masks[0]], labels, cv=splits).mean())
 
-    peer_s, our_s = race(theirs, lambda: score(masks), rounds=3)
+    seconds = turns(theirs, lambda: score(masks), rounds=3)
+    peer_s, our_s = np.median(seconds, axis=1)
     operations = 5 * 0.8 * rows * epochs * hidden * (4 * (features + 1) + 6)
     share = operations * SUBSETS / our_s / product_rate()
     return (
         f"| {rows:,} × {features}, {hidden} hidden, {epochs} epochs | {1e3 * peer_s:,.0f} "
-        f"| {1e3 * our_s / SUBSETS:.1f} | {peer_s * SUBSETS / our_s:.0f} "
+        f"| {1e3 * our_s / SUBSETS:.1f} | {spread(seconds[0] * SUBSETS / seconds[1])} "
         f"| {share:.0%} | {accuracies[0]:.3f}, {score(masks[:1])[0]:.3f} |"
     )
 

@@ -3,12 +3,15 @@
 Each runs until it stops by itself or the fitness raises `Spent`.
 """
 
+import contextlib
 import random
 import warnings
 from collections.abc import Callable
 
 import numpy as np
 from sklearn.base import BaseEstimator
+
+from searchers import Archive
 
 Fitness = Callable[[np.ndarray], float]
 _POPULATION, _GENERATIONS = 40, 200
@@ -20,8 +23,6 @@ class Spent(BaseException):
 
 class _Columns(BaseEstimator):
     """For peers that insist on cross-validating: the one row that it sees lists its columns."""
-
-    _estimator_type = "classifier"
 
     def fit(self, X: np.ndarray, y: np.ndarray) -> "_Columns":
         return self
@@ -104,3 +105,23 @@ PEERS = {
     "NiaPy ABC": niapy_search,
     "scikit-learn SFS": sequential_search,
 }
+
+
+def peer_archive(
+    name: str, score: Callable[[np.ndarray], list[float]], width: int, budget: int, seed: int
+) -> Archive:
+    """All that the peer scores. A subset that it proposes again costs it nothing."""
+    archive = Archive(budget)
+
+    def fitness(mask: np.ndarray) -> float:
+        if not mask.any():
+            return 0.0
+        if archive.full:
+            raise Spent
+        if len(fresh := archive.unseen(mask[None])):
+            archive.add(fresh, score(fresh))
+        return archive.scores(mask[None])[0]
+
+    with contextlib.suppress(Spent):
+        PEERS[name](fitness, width, seed)
+    return archive

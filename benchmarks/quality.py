@@ -7,9 +7,9 @@ Usage: python -m benchmarks.quality [--develop] [--seeds N] [--only NAME,...]
 """
 
 import argparse
-import contextlib
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -17,7 +17,7 @@ import pandas as pd
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
-from benchmarks.peers import PEERS, Spent
+from benchmarks.peers import PEERS, peer_archive
 from benchmarks.tables import CONFIRMATION, DEVELOPMENT
 from experiments.spec import load_spec
 from experiments.statistics.comparison import compare_groups
@@ -25,7 +25,6 @@ from orchestrator.jobs import Job, run_whole
 from orchestrator.plans.selection import SelectionPlan
 from orchestrator.scoring import metrics
 from orchestrator.table import FeatureTable
-from searchers import Archive
 
 BUDGET, ROLE = 400, "outer-0"
 # Optuna's samplers take many seconds a search on wider tables than this.
@@ -48,19 +47,7 @@ def plan_of(table: FeatureTable, changes: dict[str, object]) -> SelectionPlan:
 
 
 def peer_result(name: str, plan: SelectionPlan, seed: int) -> dict[str, object]:
-    archive = Archive(BUDGET)
-
-    def fitness(mask: np.ndarray) -> float:
-        if not mask.any():
-            return 0.0
-        if archive.full:
-            raise Spent
-        if len(fresh := archive.unseen(mask[None])):
-            archive.add(fresh, plan.score(seed, ROLE, fresh))
-        return archive.scores(mask[None])[0]
-
-    with contextlib.suppress(Spent):
-        PEERS[name](fitness, len(plan.columns), seed)
+    archive = peer_archive(name, partial(plan.score, seed, ROLE), len(plan.columns), BUDGET, seed)
     winner = np.flatnonzero(archive.best_mask).tolist()
     found = {"score": archive.best_score, "features": [plan.candidates[c] for c in winner]}
     return found | plan.conclude(seed, ROLE, winner, [{}])[0]

@@ -11,11 +11,12 @@ from benchmarks.knn import SHAPES, peer_seconds
 
 # The plain GA, kept from converging, so that its subsets hold half the features like the peer's.
 SETTINGS = [
-    "search={guided=false,ga={local=false,mutation=0.2,generations=100000,patience=100000}}",
+    "search={guided=false,parsimony=0}",
+    "search.ga={local=false,mutation=0.2,generations=100000,patience=100000}",
     "protocol={search_folds=10,fold_draws=1,outer_folds=0,shuffles=0}",
     "execution.placement=whole",
 ]
-BUDGETS = (400_000, 30_000, 280)
+BUDGETS = (400_000, 40_000, 600)
 
 
 def seconds_for(folder: str, file: Path, budget: int) -> float:

@@ -37,6 +37,14 @@ def wide(rows: int, features: int, seed: int) -> FeatureTable:
     return _table(values, labels, 5)
 
 
+def redundant(rows: int, features: int, seed: int) -> FeatureTable:
+    """Six informative features, twenty mixtures of them, and noise."""
+    options = {"n_informative": 6, "n_redundant": 20, "n_clusters_per_class": 1, "class_sep": 1.3}
+    return _table(
+        *datasets.make_classification(rows, features, flip_y=0.02, random_state=seed, **options)
+    )
+
+
 def study_table(experiment: str, variant: str, **data: object) -> FeatureTable:
     spec = load_spec(experiment, {f"data.{key}": value for key, value in data.items()}, [variant])
     with LazyPool(None, 2, 1) as pool:
@@ -49,14 +57,16 @@ DEVELOPMENT: dict[str, Callable[[], FeatureTable]] = {
     "madelon-60": lambda: madelon(300, 60, 1),
     "wide-500": lambda: wide(100, 500, 1),
     "digits-400": lambda: _table(*(part[:400] for part in datasets.load_digits(return_X_y=True))),
+    "redundant-40": lambda: redundant(400, 40, 1),
+    "chapman-beats": lambda: study_table("af_abc", "abc_rhythm", source="chapman", beats=1),
 }
-# ...and only then run on these.
+# ...and is judged on these.
 CONFIRMATION: dict[str, Callable[[], FeatureTable]] = {
     "afpdb": lambda: study_table("paf_ga", "hrv_zscore"),
     "beats": lambda: study_table(
         "af_abc", "abc_rhythm", source="mimic-perform-af", beats=_BEATS_A_SUBJECT
     ),
     "cancer": lambda: _table(*datasets.load_breast_cancer(return_X_y=True)),
-    "madelon-100": lambda: madelon(400, 100, 2),
-    "wide-1000": lambda: wide(120, 1000, 2),
+    "madelon-100": lambda: madelon(400, 100, 3),
+    "wide-1000": lambda: wide(120, 1000, 3),
 }

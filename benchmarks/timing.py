@@ -1,7 +1,6 @@
 """Side-by-side timing on one thread."""
 
 import functools
-import statistics
 import time
 from collections.abc import Callable
 
@@ -9,8 +8,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 
-def race(*contenders: Callable[[], object], rounds: int = 5) -> list[float]:
-    """Each contender's median seconds. They take turns, after one run to warm up."""
+def turns(*contenders: Callable[[], object], rounds: int = 5) -> np.ndarray:
+    """Seconds, shaped (contender, round). They take turns, after one run to warm up."""
     seconds: list[list[float]] = [[] for _ in contenders]
     for contender in contenders:
         contender()
@@ -20,7 +19,18 @@ def race(*contenders: Callable[[], object], rounds: int = 5) -> list[float]:
                 started = time.perf_counter()
                 contender()
                 times.append(time.perf_counter() - started)
-    return [statistics.median(times) for times in seconds]
+    return np.array(seconds)
+
+
+def race(*contenders: Callable[[], object], rounds: int = 5) -> list[float]:
+    """Each contender's median seconds."""
+    return np.median(turns(*contenders, rounds=rounds), axis=1).tolist()
+
+
+def spread(values: np.ndarray) -> str:
+    """The median, with the least and the greatest."""
+    figures = [f"{v:,.0f}" if v >= 100 else f"{v:.3g}" for v in np.quantile(values, [0.5, 0, 1])]
+    return "{} ({} to {})".format(*figures)
 
 
 @functools.cache
