@@ -72,7 +72,12 @@ def count_confusions(truth: np.ndarray, probabilities: np.ndarray) -> np.ndarray
     if not np.isfinite(probabilities).all():
         raise FloatingPointError("the classifier gave a probability that is not a number")
     *batch, rows, classes = probabilities.shape
-    cells = (truth * classes + probabilities.argmax(axis=-1)).reshape(-1, rows)
+    if classes == 2:
+        # numpy's argmax is slow along so short an axis.
+        likeliest = probabilities[..., 1] > probabilities[..., 0]
+    else:
+        likeliest = probabilities.argmax(axis=-1)
+    cells = (truth * classes + likeliest).reshape(-1, rows)
     cells += np.arange(len(cells))[:, None] * classes**2
     counts = np.bincount(cells.ravel(), minlength=len(cells) * classes**2)
     return counts.reshape(*batch, classes, classes)

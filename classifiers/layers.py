@@ -8,7 +8,18 @@ holds eight accumulators in registers and does eight multiply-adds for six loads
 import numpy as np
 from numba import njit
 
-from classifiers.simd import LANES, exp, fma, load, maximum, splat, store, totals
+from classifiers.simd import (
+    LANES,
+    exp,
+    fma,
+    if_positive,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    totals,
+)
 
 ROW_STEP = 2 * LANES
 
@@ -105,6 +116,18 @@ def softmax(z: np.ndarray, units: int, width: int) -> None:
         scale = splat(1) / mass
         for unit in range(units):
             store(z, unit * width + row, load(z, unit * width + row) * scale)
+
+
+@njit(cache=True, nogil=True)
+def logistic(z: np.ndarray, width: int) -> None:
+    """The softmax of two units whose first is zero, at the cost of one exponential."""
+    zero, one = splat(0), splat(1)
+    for row in range(0, width, LANES):
+        logit = load(z, width + row)
+        odds = exp(minimum(logit, zero - logit))
+        likelier = one / (one + odds)
+        store(z, row, if_positive(logit, odds * likelier, likelier))
+        store(z, width + row, if_positive(logit, likelier, odds * likelier))
 
 
 @njit(cache=True, nogil=True)

@@ -93,15 +93,18 @@ _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 
-
-where_positive = _lanewise(
-    lambda builder, a, b: builder.select(
-        builder.fcmp_ordered(">", a, a.type(None)), b, b.type(None)
-    )
-)
-"""b where a is positive, else zero."""
 filled = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("==", a, a), a, b))
 """a, with b in place of NaN."""
+
+
+@intrinsic
+def if_positive(_: Any, a: Any, b: Any, c: Any) -> Definition:
+    """b where a is positive, else c."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", args[0], args[0].type(None)), *args[1:])
+
+    return FLOATS(FLOATS, FLOATS, FLOATS), code
 
 
 def _call(builder: Any, name: str, args: Any) -> Any:

@@ -14,12 +14,13 @@ from classifiers.layers import (
     add_gradient,
     cross_entropy,
     forward,
+    logistic,
     padded,
     softmax,
     weight_index,
     write_shares,
 )
-from classifiers.simd import LANES, fma, load, splat, sqrt, store, total, where_positive, zeros
+from classifiers.simd import LANES, fma, if_positive, load, splat, sqrt, store, total, zeros
 
 _BETA_1, _BETA_2, _EPSILON = 0.9, 0.999, 1e-8
 # Added to each gradient, it keeps a dead unit's moments clear of the slow subnormal numbers.
@@ -98,16 +99,19 @@ def _infer(
 ) -> None:
     hidden = shape.hidden
     forward(weights, x, block * shape.inputs * width, shape.inputs, hidden, width, 0.0, units)
-    for label in range(shape.classes):
+    for label in range(shape.classes == 2, shape.classes):
         first = shape.second_layer + label * (hidden + 1)
         for row in range(0, width, 2 * LANES):
             a = b = splat(weights[np.uint64(first + hidden)])
-            for unit in range(hidden if label or shape.classes > 2 else 0):
+            for unit in range(hidden):
                 w, at = splat(weights[np.uint64(first + unit)]), unit * width + row
                 a, b = fma(w, load(units, at), a), fma(w, load(units, at + LANES), b)
             store(shares, label * width + row, a)
             store(shares, label * width + row + LANES, b)
-    softmax(shares, shape.classes, width)
+    if shape.classes == 2:
+        logistic(shares, width)
+    else:
+        softmax(shares, shape.classes, width)
 
 
 @njit(cache=True, nogil=True)
@@ -141,12 +145,16 @@ def backpropagate(
         for unit in range(hidden):
             w = splat(weights[np.uint64(first + unit)])
             a = b = splat(0)
-            for row in range(0, width, LANES):
-                at, missed = unit * width + row, load(shares, base + row)
-                active = load(units, at)
-                a, b = b, fma(missed, active, a)
-                error = where_positive(active, w * missed)
-                store(errors, at, error if label == lowest else error + load(errors, at))
+            for row in range(0, width, 2 * LANES):
+                at = unit * width + row
+                left, right = load(shares, base + row), load(shares, base + row + LANES)
+                p, q = load(units, at), load(units, at + LANES)
+                a, b = fma(left, p, a), fma(right, q, b)
+                p, q = if_positive(p, w * left, splat(0)), if_positive(q, w * right, splat(0))
+                if label != lowest:
+                    p, q = p + load(errors, at), q + load(errors, at + LANES)
+                store(errors, at, p)
+                store(errors, at + LANES, q)
             gradient[np.uint64(first + unit)] += total(a + b)
     add_gradient(errors, x, block * shape.inputs * width, shape.inputs, hidden, width, gradient)
     return rows
