@@ -21,6 +21,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from classifiers import KNN
+from classifiers.relevance import relevance
 from orchestrator.errors import InputError, explain
 from orchestrator.jobs import Run
 from orchestrator.plans.design import check_search
@@ -30,8 +31,12 @@ from orchestrator.settings import ClassifierSettings, ExecutionSettings, SearchS
 from orchestrator.tracking.tracker import Tracker
 from orchestrator.workers.lazy_pool import LazyPool
 from orchestrator.workers.pool import Task
-from searchers import Archive, search
+from searchers import Archive
+from searchers.loop import open_archive, unscored
+from searchers.parsimony import Parsimony
 from searchers.registry import SEARCHERS
+
+_SEARCH_KEYS = ("budget", "min_features", "max_features", "guided", "parsimony")
 
 
 class SubsetSelector(SelectorMixin, BaseEstimator):
@@ -42,6 +47,7 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
     estimator : any estimator. Default: `KNN` on z-scores, with missing values imputed by the mean.
     method : a searcher's name or import path; `options` holds its settings.
     budget, min_features, max_features : limits on distinct subsets scored and on their size.
+    guided, parsimony : as in a spec's `search`. `guided` needs a classifier.
     cv, scoring : as in `cross_val_score`. With `groups`, a number of folds keeps groups whole.
     workers, address : give either to score on Ray.
     tracking_uri : give it to log the search to MLflow.
@@ -49,7 +55,7 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
     Attributes
     ----------
     support_ : the chosen mask.
-    search_score_ : its score. It is optimistic; cross-validate a pipeline for an honest one.
+    search_score_ : the best score. It is optimistic; cross-validate a pipeline for an honest one.
     best_by_size_ : the best score found at each subset size.
     evaluations_ : distinct subsets scored.
     """
@@ -63,6 +69,8 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
         budget: int | None = None,
         min_features: int = 1,
         max_features: int | None = None,
+        guided: bool = False,
+        parsimony: float = 0.0,
         cv: Any = 5,
         scoring: Any = None,
         random_state: Any = 0,
@@ -76,6 +84,8 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
         self.budget = budget
         self.min_features = min_features
         self.max_features = max_features
+        self.guided = guided
+        self.parsimony = parsimony
         self.cv = cv
         self.scoring = scoring
         self.random_state = random_state
@@ -105,10 +115,19 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
         settings = self._search_settings()
         check_search(values.shape[1], settings, ClassifierSettings())
         seed = int(check_random_state(self.random_state).randint(2**31))
-        with self._placed(
-            EstimatorFitness(estimator, values, targets, splits, self.scoring)
-        ) as score:
-            archive = search(make_searcher(settings, values.shape[1], seed), score, settings.budget)
+        weights = None
+        if settings.guided:
+            if not classifies:
+                raise InputError("guided ranks features by their classes, so it needs a classifier")
+            weights = relevance(values, np.unique(targets, return_inverse=True)[1], seed)
+        searcher = make_searcher(settings, values.shape[1], seed, weights)
+        subjects = len(values if groups is None else np.unique(np.asarray(groups)))
+        parsimony = Parsimony.of(settings.parsimony, len(values), subjects)
+        archive = open_archive(searcher, settings.budget, parsimony)
+        fitness = EstimatorFitness(estimator, values, targets, splits, self.scoring)
+        with self._placed(fitness) as score:
+            for masks in unscored(searcher, archive):
+                archive.add(masks, score(masks))
         self.support_, self.search_score_ = archive.best_mask, archive.best_score
         self.best_by_size_, self.evaluations_ = archive.best_by_size, len(archive)
         if self.tracking_uri:
@@ -116,8 +135,7 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
         return self
 
     def _search_settings(self) -> SearchSettings:
-        limits = ("budget", "min_features", "max_features")
-        given = {name: np.asarray(getattr(self, name)).tolist() for name in limits}
+        given = {name: np.asarray(getattr(self, name)).tolist() for name in _SEARCH_KEYS}
         options = {
             k: v.item() if isinstance(v, np.generic) else v for k, v in (self.options or {}).items()
         }
@@ -147,7 +165,7 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
             yield score
 
     def _log(self, uri: str, archive: Archive) -> None:
-        names = ("estimator", "method", "options", "budget", "min_features", "max_features")
+        names = ("estimator", "method", "options", *_SEARCH_KEYS)
         parameters = {name: str(getattr(self, name)) for name in names}
         scores: dict[str, Any] = {"search_score": archive.best_score, "evaluations": len(archive)}
         curves = {"best_fitness": [(step, best) for step, (_, best) in enumerate(archive.history)]}

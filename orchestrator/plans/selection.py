@@ -214,10 +214,8 @@ class SelectionPlan:
     @cached_property
     def _parsimony(self) -> Parsimony | None:
         rows = min(len(self.table.labels), self.protocol.subsample or len(self.table.labels))
-        subjects = min(self.table.n_groups, rows) if self.protocol.search_split == "group" else rows
-        # The rows of one subject are neither independent nor all alike.
-        units = (rows * subjects) ** 0.5
-        return Parsimony(self.search.parsimony, units) if self.search.parsimony else None
+        subjects = self.table.n_groups if self.protocol.search_split == "group" else rows
+        return Parsimony.of(self.search.parsimony, rows, subjects)
 
     def _mask(self, members: list[int]) -> np.ndarray:
         return np.isin(np.arange(len(self.columns)), members)

@@ -68,3 +68,12 @@ def test_on_ray_it_finds_the_same_and_logs_when_asked():
     client = open_client(uri)
     runs = all_runs(client, client.get_experiment_by_name("SubsetSelector").experiment_id)
     assert local.search_score_ in [run.data.metrics.get("search_score") for run in runs]
+
+
+def test_a_guided_selector_finds_two_features_among_thousands():
+    values, labels = np.random.default_rng(0).normal(size=(120, 2000)), np.arange(120) % 2
+    values[:, [5, 1500]] += 2.2 * labels[:, None]
+    selector = SubsetSelector(guided=True, parsimony=2, options={"local": True}, budget=200)
+    assert selector.fit(values, labels).get_support(indices=True).tolist() == [5, 1500]
+    with pytest.raises(ValueError, match="needs a classifier"):
+        selector.set_params(estimator=Ridge()).fit(values, labels)
