@@ -36,5 +36,5 @@ if __name__ == "__main__":
             design.protocol,
             0,
         )
-        [seconds] = race(lambda plan=plan: run_whole({"": plan}, Job("", 0, "search")), rounds=1)
+        [seconds] = race(lambda plan=plan: run_whole({"": plan}, Job("", 0, "search")), rounds=3)
         print(f"| {len(table.labels):,} | {1e3 * seconds / 30:.1f} |")

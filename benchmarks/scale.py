@@ -21,15 +21,13 @@ from orchestrator.tracking.tracker import Tracker
 from orchestrator.workers.lazy_pool import LazyPool
 
 
-def time_jobs(
-    name: str, changes: dict[str, object], workers: int, folder: Path
-) -> tuple[float, float]:
-    """From the first job to the last: the seconds, and the driver's CPU ms a job."""
+def driver_ms(name: str, changes: dict[str, object], folder: Path) -> float:
+    """The driver's CPU time for a job, from the first job to the last."""
     spec, clock = load_spec(name, changes), []
     with (
         tempfile.TemporaryDirectory(dir=folder) as out,
         Tracker(f"sqlite:///{folder}/mlflow.db") as tracker,
-        LazyPool(None, workers, 1) as pool,
+        LazyPool(None, 2, 1) as pool,
         contextlib.closing(Journal(Path(out))) as journal,
     ):
         variants = {name: {} for name in spec.resolved}
@@ -41,18 +39,11 @@ def time_jobs(
             pool,
             spec.execution,
             tracker.log,
-            on_progress=lambda *_: clock.append((time.perf_counter(), time.process_time())),
+            on_progress=lambda *_: clock.append(time.process_time()),
             on_estimate=lambda *_: None,
         )
         tracker.end("FINISHED", {}, [])
-    seconds, driver_s = (end - start for start, end in zip(clock[0], clock[-1], strict=True))
-    return seconds, 1e3 * driver_s / outcome.jobs
-
-
-def jobs_speed_up(source: str, folder: Path) -> float:
-    changes = {"data.source": source, "repeats": 1, "search.ga.generations": 15}
-    one_s, two_s = (time_jobs("paf_ga_mlp", changes, workers, folder)[0] for workers in (1, 2))
-    return one_s / two_s
+    return 1e3 * (clock[-1] - clock[0]) / outcome.jobs
 
 
 def main(source: str = "afpdb") -> None:
@@ -72,19 +63,16 @@ def main(source: str = "afpdb") -> None:
         run_command(folder, "paf_ga_mlp", *warm_up)
         print("| Study | Repeats | Workers | Seconds | Driver's peak MB |\n|---|---|---|---|---|")
         (few_s, _), (many_s, knn_ms) = (study("paf_ga", repeats, 2) for repeats in (3, 30))
-        (one_s, _), (two_s, mlp_ms) = (study("paf_ga_mlp", 2, workers) for workers in (1, 2))
+        (one_s, _), (two_s, mlp_ms) = (study("paf_ga_mlp", 4, workers) for workers in (1, 2))
         print(f"\nTen times the repeats: {many_s / few_s:.1f} times the time.")
-        print(f"Two workers: {one_s / two_s:.2f} times as fast as one for the whole command,")
-        print(
-            f"and {jobs_speed_up(source, Path(folder)):.2f} times from the first job to the last.\n"
-        )
+        print(f"Two workers: {one_s / two_s:.2f} times as fast as one.")
         print(f"A job takes a worker {knn_ms:.0f} ms with kNN and {mlp_ms:,.0f} ms with the MLP.\n")
         print("| Placement | Driver ms a job | Cores fed, kNN | Cores fed, MLP |")
         print("|---|---|---|---|")
         # The driver sees masks and scores, whatever the classifier.
         for placement, repeats in ("whole", 10), ("split", 3):
             changes = {"data.source": source, "execution.placement": placement, "repeats": repeats}
-            _, ms = time_jobs("paf_ga", changes, 2, Path(folder))
+            ms = driver_ms("paf_ga", changes, Path(folder))
             print(f"| {placement} | {ms:.2f} | {knn_ms / ms:,.0f} | {mlp_ms / ms:,.0f} |")
 
 
