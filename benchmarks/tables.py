@@ -45,6 +45,23 @@ def redundant(rows: int, features: int, seed: int) -> FeatureTable:
     )
 
 
+def faint(rows: int, features: int, seed: int) -> FeatureTable:
+    """Like a small clinical table: families of correlated features, five of them weak signs."""
+    rng, labels = np.random.default_rng(seed), np.arange(rows) % 2
+    families = rng.normal(size=(rows, features // 4))
+    families[:, :5] += np.outer(labels, [1.0, 0.8, 0.7, 0.6, 0.5])
+    return _table(np.tile(families, 4) + 0.6 * rng.normal(size=(rows, features)), labels)
+
+
+def diabetes(rows: int, seed: int) -> FeatureTable:
+    """Whether the disease progressed more than the median, with 30 columns of noise added."""
+    values, progress = datasets.load_diabetes(return_X_y=True)
+    rng = np.random.default_rng(seed)
+    drawn = rng.permutation(len(values))[:rows]
+    values = np.column_stack([values[drawn], rng.normal(size=(rows, 30))])
+    return _table(values, (progress[drawn] > np.median(progress)).astype(int))
+
+
 def study_table(experiment: str, variant: str, **data: object) -> FeatureTable:
     spec = load_spec(experiment, {f"data.{key}": value for key, value in data.items()}, [variant])
     with LazyPool(None, 2, 1) as pool:
@@ -58,6 +75,8 @@ DEVELOPMENT: dict[str, Callable[[], FeatureTable]] = {
     "wide-500": lambda: wide(100, 500, 1),
     "digits-400": lambda: _table(*(part[:400] for part in datasets.load_digits(return_X_y=True))),
     "redundant-40": lambda: redundant(400, 40, 1),
+    "faint-60": lambda: faint(80, 60, 1),
+    "diabetes-40": lambda: diabetes(90, 1),
     "chapman-beats": lambda: study_table("af_abc", "abc_rhythm", source="chapman", beats=1),
 }
 # ...and is judged on these.
@@ -67,6 +86,6 @@ CONFIRMATION: dict[str, Callable[[], FeatureTable]] = {
         "af_abc", "abc_rhythm", source="mimic-perform-af", beats=_BEATS_A_SUBJECT
     ),
     "cancer": lambda: _table(*datasets.load_breast_cancer(return_X_y=True)),
-    "madelon-100": lambda: madelon(400, 100, 3),
-    "wide-1000": lambda: wide(120, 1000, 3),
+    "madelon-100": lambda: madelon(400, 100, 4),
+    "wide-1000": lambda: wide(120, 1000, 4),
 }

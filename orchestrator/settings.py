@@ -47,7 +47,7 @@ class _SearchSettings(Section):
     max_features: int | None = Field(None, ge=1)
     features: list[str] = Field([], description="candidates, by name or pattern; default all")
     guided: bool = Field(False, description="rank the features by quick filters first")
-    parsimony: float = Field(0.0, ge=0, description="standard errors that a doubling must gain")
+    parsimony: float = Field(0.0, ge=0, le=1, description="score that twice the features must gain")
     options: dict[str, Any] = Field({}, description="of a searcher named by import path")
 
     @field_validator("method")

@@ -7,19 +7,20 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Parsimony:
-    """Each doubling of a subset's size must gain `errors` standard errors of the score.
+    """Each doubling of a subset's size must raise the score by `gain`.
 
+    A standard error is always enough, so that a gain which the data can show is never given up.
     The error of a rate over `units` independent observations stands in for that of any metric.
     """
 
-    errors: float
+    gain: float
     units: float
 
     @classmethod
-    def of(cls, errors: float, rows: int, subjects: int) -> "Parsimony | None":
+    def of(cls, gain: float, rows: int, subjects: int) -> "Parsimony | None":
         """The rows of one subject are neither independent nor all alike."""
-        return cls(errors, (rows * min(subjects, rows)) ** 0.5) if errors else None
+        return cls(gain, (rows * min(subjects, rows)) ** 0.5) if gain else None
 
     def price(self, sizes: np.ndarray, best_score: float) -> np.ndarray:
-        variance = max(best_score * (1 - best_score), 0) / self.units
-        return self.errors * variance**0.5 * np.log2(sizes)
+        error = (max(best_score * (1 - best_score), 0) / self.units) ** 0.5
+        return min(self.gain, error) * np.log2(sizes)

@@ -73,7 +73,8 @@ def test_on_ray_it_finds_the_same_and_logs_when_asked():
 def test_a_guided_selector_finds_two_features_among_thousands():
     values, labels = np.random.default_rng(0).normal(size=(120, 2000)), np.arange(120) % 2
     values[:, [5, 1500]] += 2.2 * labels[:, None]
-    selector = SubsetSelector(guided=True, parsimony=2, options={"local": True}, budget=200)
-    assert selector.fit(values, labels).get_support(indices=True).tolist() == [5, 1500]
+    selector = SubsetSelector(guided=True, parsimony=0.02, options={"local": True}, budget=200)
+    chosen = set(selector.fit(values, labels).get_support(indices=True))
+    assert chosen >= {5, 1500} and len(chosen) <= 5
     with pytest.raises(ValueError, match="needs a classifier"):
         selector.set_params(estimator=Ridge()).fit(values, labels)

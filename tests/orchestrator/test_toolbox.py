@@ -108,7 +108,7 @@ def test_a_bad_design_is_refused_before_any_work(search, classifier, message):
         plan_for(subjects_table(features=101), search, classifier)
 
 
-GUIDED = {"guided": True, "parsimony": 1.0, "ga": {"local": True}, "budget": 400}
+GUIDED = {"guided": True, "parsimony": 0.01, "ga": {"local": True}, "budget": 400}
 
 
 def test_the_guided_search_finds_a_pair_that_matters_only_together_among_many():
@@ -128,9 +128,9 @@ def test_its_filters_see_neither_held_out_rows_nor_the_labels_behind_a_shuffle()
 def test_parsimony_gives_up_a_little_score_for_a_smaller_subset():
     table, protocol = subjects_table(60, 1, 30, shift=1), SEARCH_ONLY | {"fold_draws": 2}
     strict, lenient = (
-        run_of(plan_for(table, {"parsimony": t}, None, protocol)).scores for t in (0.0, 2.0)
+        run_of(plan_for(table, {"parsimony": t}, None, protocol)).scores for t in (0.0, 0.05)
     )
     assert strict["search_score"] == pytest.approx(strict["search_accuracy"])
-    assert lenient["search_score"] > lenient["search_accuracy"] + 0.01
+    assert 0 < strict["search_accuracy"] - lenient["search_accuracy"] < 0.1
     assert lenient["n_features"] < strict["n_features"]
     assert sum(strict[f"search_{cell}"] for cell in ("tp", "fn", "fp", "tn")) == 2 * 60

@@ -7,10 +7,13 @@ from searchers import Archive, Space
 from searchers.parsimony import Parsimony
 
 
-@pytest.mark.parametrize(("score_of_four", "size"), [(0.83, 2), (0.85, 4)])
-def test_a_doubling_must_gain_a_standard_error(score_of_four, size):
+@pytest.mark.parametrize(
+    ("gain", "score_of_four", "size"),
+    [(0.01, 0.805, 2), (0.01, 0.815, 4), (1, 0.83, 2), (1, 0.85, 4)],
+)
+def test_a_doubling_must_bring_the_gain_or_a_standard_error(gain, score_of_four, size):
     """Over 100 units, that error is about 0.036."""
-    archive = Archive(9, Parsimony(1.0, 100))
+    archive = Archive(9, Parsimony(gain, 100))
     archive.add(np.tri(4, dtype=bool)[[0, 1, 3]], [0.7, 0.8, score_of_four])
     assert (archive.best_mask.sum(), archive.best_score) == (size, score_of_four)
 
