@@ -11,8 +11,8 @@ import sleepecg
 from wfdb import processing
 
 from benchmarks.timing import race
-from experiments.readers.records import marked_beats_s
-from experiments.readers.signals import ecg_leads
+from experiments.io.records.signals import ecg_leads
+from experiments.io.records.wfdb_files import marked_beats_s
 from features import detect_beats
 
 DETECTORS = {

@@ -3,9 +3,9 @@
 from benchmarks.quality import PLAIN, plan_of
 from benchmarks.tables import madelon, study_table
 from benchmarks.timing import race
-from experiments.spec import load_spec
-from orchestrator.jobs import Job, run_whole
-from orchestrator.plans.selection import SelectionPlan
+from experiments.specs.spec import load_spec
+from orchestrator.runtime.jobs import Job, run_whole
+from orchestrator.selection.plan import SelectionPlan
 
 
 def search_seconds(rows: int, features: int, changes: dict[str, object]) -> float:

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.datasets.simulated import af_record
+from experiments.io.databases.simulated import af_record
 
 TASKS = {
     "extract beats": "from experiments.extract import beats; beats([path])",
     "extract hrv": "from experiments.extract import hrv; hrv([path])",
     "beats for a study": (
-        "import numpy; from experiments.readers.beat_samples import sample_beats;"
+        "import numpy; from experiments.kinds.beats.sampling import sample_beats;"
         "sample_beats(path, None, 'af', 3000, numpy.random.default_rng(0))"
     ),
 }

@@ -6,9 +6,9 @@ import neurokit2
 import numpy as np
 
 from benchmarks.timing import spread, turns
-from experiments.datasets.catalogue import open_cohort
-from experiments.datasets.settings import DataSettings
-from experiments.readers.intervals import read_intervals
+from experiments.io.databases.catalogue import open_cohort
+from experiments.io.records.intervals import read_intervals
+from experiments.kinds.settings import DataSettings
 from features import hrv_features
 
 

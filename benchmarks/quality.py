@@ -19,11 +19,11 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.peers import PEERS, peer_archive
 from benchmarks.tables import CONFIRMATION, DEVELOPMENT
-from experiments.spec import load_spec
+from experiments.specs.spec import load_spec
 from experiments.statistics.comparison import compare_groups
-from orchestrator.jobs import Job, run_whole
-from orchestrator.plans.selection import SelectionPlan
+from orchestrator.runtime.jobs import Job, run_whole
 from orchestrator.scoring import metrics
+from orchestrator.selection.plan import SelectionPlan
 from orchestrator.table import FeatureTable
 
 BUDGET, ROLE = 400, "outer-0"

@@ -13,12 +13,12 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.command import run_command
-from experiments.material import open_material
-from experiments.spec import load_spec
-from orchestrator.execution import execute
-from orchestrator.journal import Journal
+from experiments.specs.spec import load_spec
+from experiments.study.study_data import open_material
+from orchestrator.runtime.execution import execute
+from orchestrator.runtime.journal import Journal
+from orchestrator.runtime.lazy_pool import LazyPool
 from orchestrator.tracking.tracker import Tracker
-from orchestrator.workers.lazy_pool import LazyPool
 
 
 def driver_ms(name: str, changes: dict[str, object], folder: Path) -> float:

@@ -16,7 +16,7 @@ from benchmarks.peers import PEERS, peer_archive
 from benchmarks.quality import BUDGET, PLAIN, plan_of
 from benchmarks.tables import CONFIRMATION
 from benchmarks.timing import spread
-from orchestrator.jobs import Job, run_whole
+from orchestrator.runtime.jobs import Job, run_whole
 from orchestrator.table import FeatureTable
 
 SEEDS, _METRIC = 3, "balanced_accuracy"

@@ -16,8 +16,8 @@ from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
 from benchmarks.command import run_command
-from experiments.material import open_material
-from experiments.spec import load_spec
+from experiments.specs.spec import load_spec
+from experiments.study.study_data import open_material
 from orchestrator.table import FeatureTable
 
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from sklearn import datasets
 
-from experiments.material import open_material
-from experiments.spec import load_spec
+from experiments.specs.spec import load_spec
+from experiments.study.study_data import open_material
+from orchestrator.runtime.lazy_pool import LazyPool
 from orchestrator.table import FeatureTable
-from orchestrator.workers.lazy_pool import LazyPool
 
 _BEATS_A_SUBJECT = 15
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from experiments.api import StudyResult, run_study
+    from experiments.study.api import StudyResult, run_study
 
 __all__ = ["StudyResult", "run_study"]
 
@@ -11,7 +11,7 @@ __all__ = ["StudyResult", "run_study"]
 def __getattr__(name: str) -> Any:
     """Imported late, so that the commands start at once."""
     if name in __all__:
-        from experiments import api
+        from experiments.study import api
 
         return getattr(api, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -48,9 +48,10 @@ def command(
       hivesift compare runs.xlsx --by method --metric accuracy
     """
     from experiments.console import terminal
-    from experiments.readers.runs import read_runs
-    from experiments.report import markup, tabulation, verdict
-    from experiments.statistics.pooling import compare_runs
+    from experiments.display import markup
+    from experiments.results.observations import read_runs
+    from experiments.results.pooling import compare_runs
+    from experiments.results.report import tabulation, verdict
     from orchestrator.tracking.tracker import chosen_uri, redact
 
     uri = chosen_uri(tracking_uri)
@@ -86,10 +87,10 @@ def _save(
     comparison: dict[str, Any], sources: list[str], options: dict[str, Any], out: Path | None
 ) -> None:
     """A report that cannot be written does not cost the user the printed result."""
-    from experiments.output.formats import FOLDER_FORMAT
-    from experiments.output.writing import write_json
-    from experiments.report.details import versions
-    from experiments.report.page import write_report
+    from experiments.io.formats import FOLDER_FORMAT
+    from experiments.io.writing import write_json
+    from experiments.results.details import versions
+    from experiments.results.report.page import write_report
     from orchestrator.errors import InputError
 
     flags = [f"--{name}={value}" for name, value in options.items() if value is not None]

@@ -29,7 +29,7 @@ def beats(inputs: Inputs, lead: LeadName = None) -> None:
       hivesift extract beats qtdb/sel100 --lead V5 > beats.csv
     """
     from experiments.console.per_input import print_each
-    from experiments.readers.signals import best_lead
+    from experiments.io.records.signals import best_lead
 
     def measure(path: Path) -> Iterable[Iterable[Any]]:
         signal = best_lead(path, lead)
@@ -64,7 +64,7 @@ def hrv(
       hivesift extract hrv afpdb/n01 afpdb/p01.hea morning_rr.txt > hrv.csv
     """
     from experiments.console.per_input import print_each
-    from experiments.readers.intervals import read_intervals
+    from experiments.io.records.intervals import read_intervals
     from features import HRV_NAMES, hrv_features
 
     def measure(path: Path) -> list[Iterable[Any]]:

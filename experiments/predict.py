@@ -36,7 +36,7 @@ def command(
       hivesift predict results/qt_llgmn-1a2b3c4d holter.hea --leads II,V5
     """
     from experiments.console.per_input import print_each
-    from experiments.prediction import Classification, open_model, qt_intervals
+    from experiments.study.prediction import Classification, open_model, qt_intervals
 
     model = open_model(folder, variant)
     if model.about["data"]["features"] == "qt":

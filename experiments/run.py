@@ -59,7 +59,7 @@ def command(
       hivesift run paf_ga --data simulated --repeats 3 --set search.method=random
       hivesift run table --data visits.xlsx --label diagnosis --group patient
     """
-    from experiments.overrides import parse_setting
+    from experiments.specs.overrides import parse_setting
     from orchestrator.tracking.tracker import Tracker
 
     changes: dict[str, Any] = dict(map(parse_setting, settings or []))
@@ -70,9 +70,9 @@ def command(
     # MLflow's writer does its imports while this process does its own.
     with Tracker(tracking_uri) as tracker:
         from experiments.console import terminal
-        from experiments.datasets.download import Unavailable
-        from experiments.spec import load_spec
-        from experiments.study import conduct
+        from experiments.io.databases.download import Unavailable
+        from experiments.specs.spec import load_spec
+        from experiments.study.conduct import conduct
 
         def attempt() -> Any:
             spec = load_spec(experiment, changes, names(only))

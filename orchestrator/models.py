@@ -11,7 +11,7 @@ from classifiers.cnn import CNN, missing_torch
 from classifiers.external import class_shares, fit_seeded
 from classifiers.scaling import Scaling
 from orchestrator.errors import InputError
-from orchestrator.plugins import model_settings
+from orchestrator.selection.plugins import model_settings
 from orchestrator.settings import ClassifierSettings
 
 _ESTIMATORS = {"knn": KNN, "mlp": MLP, "llgmn": LLGMN, "cnn": CNN}

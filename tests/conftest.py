@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from orchestrator.workers import cluster
-from orchestrator.workers.pool import Pool
+from orchestrator.runtime import cluster
+from orchestrator.runtime.pool import Pool
 from tests.commands import hivesift
 from tests.faults import write_study
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from orchestrator.jobs import Job, run_whole
-from orchestrator.plans.selection import SelectionPlan
+from orchestrator.runtime.jobs import Job, run_whole
+from orchestrator.selection.plan import SelectionPlan
 from orchestrator.settings import ClassifierSettings, ProtocolSettings, SearchSettings
 from orchestrator.table import FeatureTable
 

@@ -14,7 +14,7 @@ import pytest
 from sklearn.datasets import load_wine
 
 from experiments import run_study
-from experiments.datasets.simulated import af_record
+from experiments.io.databases.simulated import af_record
 from tests.commands import PROJECT, SCRIPT, make, summary_of
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]

@@ -14,9 +14,9 @@ def list_command() -> None:
     """Show the experiments, searchers, classifiers and databases."""
     from classifiers.registry import CLASSIFIERS
     from experiments.console.terminal import show
-    from experiments.datasets.databases import DATABASES
-    from experiments.report.tabulation import TextTable
-    from experiments.spec import BUILT_IN
+    from experiments.io.databases.known import DATABASES
+    from experiments.results.report.tabulation import TextTable
+    from experiments.specs.spec import BUILT_IN
     from searchers.registry import SEARCHERS
 
     def summary(kind: type) -> str:

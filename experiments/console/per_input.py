@@ -8,8 +8,8 @@ from typing import Any
 
 from typer import Exit
 
-from experiments.output.writing import write_rows
-from experiments.readers.records import expand_folders, record_name
+from experiments.io.records.wfdb_files import expand_folders, record_name
+from experiments.io.writing import write_rows
 from orchestrator.errors import InputError
 
 

@@ -10,13 +10,13 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from experiments.report import tabulation, verdict
-from experiments.report.tabulation import TextTable
+from experiments.results.report import tabulation, verdict
+from experiments.results.report.tabulation import TextTable
 from orchestrator.errors import counted
 from orchestrator.tracking.tracker import DEFAULT_URI
 
 if TYPE_CHECKING:
-    from experiments.output.results import Study
+    from experiments.results.write import Study
 
 
 def show(*blocks: str | TextTable) -> None:

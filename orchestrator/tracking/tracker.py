@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import unquote
 
 if TYPE_CHECKING:
-    from orchestrator.jobs import Run
+    from orchestrator.runtime.jobs import Run
 
 DEFAULT_URI = "sqlite:///mlflow.db"
 MLFLOW_ENVIRONMENT = {"MLFLOW_DISABLE_TELEMETRY": "true", "DO_NOT_TRACK": "true"}

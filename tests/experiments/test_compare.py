@@ -11,12 +11,12 @@ from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.oneway import anova_oneway
 
 from experiments import run_study
-from experiments.readers.runs import read_runs
-from experiments.report import markup
-from experiments.report.tabulation import TextTable
+from experiments.display import markup
+from experiments.results.observations import read_runs
+from experiments.results.pooling import compare_runs
+from experiments.results.report.tabulation import TextTable
 from experiments.statistics.anova import anova_from_sums
 from experiments.statistics.comparison import compare_groups
-from experiments.statistics.pooling import compare_runs
 from tests.commands import hivesift, logged_runs
 
 

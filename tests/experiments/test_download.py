@@ -4,9 +4,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from experiments.datasets.catalogue import open_cohort
-from experiments.datasets.download import Unavailable
-from experiments.datasets.settings import DataSettings
+from experiments.io.databases.catalogue import open_cohort
+from experiments.io.databases.download import Unavailable
+from experiments.kinds.settings import DataSettings
 from tests.commands import QUICK_PAF, hivesift, summary_of
 
 FILES = {name: name.encode() * 50_000 for name in ("n01.hea", "n01.dat", "n01c.dat", "t01.dat")}

@@ -9,16 +9,16 @@ from scipy.signal import resample_poly
 from sklearn.datasets import load_wine
 
 from experiments import run_study
-from experiments.datasets.catalogue import open_cohort
-from experiments.datasets.settings import DataSettings
-from experiments.datasets.simulated import af_record, write_record
-from experiments.datasets.synthesis import Heart, sinus_beats, synthesise
-from experiments.material import open_material
-from experiments.output.model_files import load_model, model_path
-from experiments.spec import load_spec
+from experiments.io.databases.catalogue import open_cohort
+from experiments.io.databases.simulated import af_record, write_record
+from experiments.io.databases.synthesis import Heart, sinus_beats, synthesise
+from experiments.kinds.settings import DataSettings
+from experiments.results.model_files import load_model, model_path
+from experiments.specs.spec import load_spec
+from experiments.study.study_data import open_material
 from orchestrator import InputError
-from orchestrator.jobs import Run
 from orchestrator.models import Predictor
+from orchestrator.runtime.jobs import Run
 from tests.commands import hivesift, logged_runs, rows_of
 
 QUICK = {"search.budget": 12, "protocol.outer_folds": 2, "protocol.shuffles": 0}
@@ -102,7 +102,7 @@ def test_a_small_cnn_learns_logs_its_curves_and_predicts(ray_cluster, tmp_path):
     client, _, [child] = logged_runs(tmp_path)
     assert len(client.get_metric_history(child.info.run_id, "validation_loss")) == 25
 
-    from experiments.prediction import Classification, open_model
+    from experiments.study.prediction import Classification, open_model
 
     calm, _, fib = new_records(tmp_path)
     here = Classification(open_model(tmp_path, None), [], {}, False)

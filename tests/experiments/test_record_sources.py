@@ -5,14 +5,14 @@ import pytest
 import wfdb
 
 from experiments import run_study
-from experiments.datasets.catalogue import open_cohort
-from experiments.datasets.settings import DataSettings
-from experiments.datasets.simulated import af_record
-from experiments.datasets.synthesis import Heart, synthesise
-from experiments.readers.beat_samples import sample_beats
-from experiments.readers.records import marked_beats_s
-from experiments.readers.signals import best_lead
-from experiments.tables.beats import beat_table
+from experiments.io.databases.catalogue import open_cohort
+from experiments.io.databases.simulated import af_record
+from experiments.io.databases.synthesis import Heart, synthesise
+from experiments.io.records.signals import best_lead
+from experiments.io.records.wfdb_files import marked_beats_s
+from experiments.kinds.beats.extraction import beat_table
+from experiments.kinds.beats.sampling import sample_beats
+from experiments.kinds.settings import DataSettings
 from orchestrator import InputError
 from tests.commands import hivesift, rows_of
 

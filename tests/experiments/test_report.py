@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 from experiments import run_study
-from experiments.report.page import write_report
-from experiments.report.verdict import headline
+from experiments.results.report.page import write_report
+from experiments.results.report.verdict import headline
 from tests.browser import new_page
 from tests.commands import SCRIPT, hivesift, logged_runs, make
 from tests.faults import end_family, wait_until

@@ -1,6 +1,6 @@
 import pytest
 
-from experiments.readers.intervals import read_intervals
+from experiments.io.records.intervals import read_intervals
 from orchestrator import InputError
 
 

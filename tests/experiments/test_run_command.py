@@ -5,8 +5,8 @@ import shutil
 import numpy as np
 import pytest
 
-from experiments.datasets.catalogue import open_cohort
-from experiments.datasets.settings import DataSettings
+from experiments.io.databases.catalogue import open_cohort
+from experiments.kinds.settings import DataSettings
 from tests.commands import QUICK_PAF, hivesift, logged_runs, rows_of, runs_of, summary_of
 
 

@@ -6,11 +6,11 @@ import shutil
 import numpy as np
 import pytest
 
-from experiments.datasets.simulated import af_record
-from experiments.output.formats import FOLDER_FORMAT
-from experiments.output.model_files import load_model
-from experiments.prediction import Classification, qt_intervals
-from experiments.report.page import write_report
+from experiments.io.databases.simulated import af_record
+from experiments.io.formats import FOLDER_FORMAT
+from experiments.results.model_files import load_model
+from experiments.results.report.page import write_report
+from experiments.study.prediction import Classification, qt_intervals
 from orchestrator import InputError
 from tests.commands import PROJECT, hivesift, rows_of, runs_of, summary_of
 

@@ -5,9 +5,9 @@ import numpy as np
 import openpyxl
 import pytest
 
-from experiments.datasets.settings import DataSettings
-from experiments.readers import grid
-from experiments.tables.user_table import user_table
+from experiments.io.tables import grid
+from experiments.kinds.settings import DataSettings
+from experiments.kinds.table.reading import user_table
 from orchestrator import InputError
 
 HEADER = ["yaş", "ağırlık", "sex", "tanı"]

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy import signal
 from wfdb import processing
 
-from experiments.datasets.synthesis import Heart, fibrillating_beats, sinus_beats, synthesise
-from experiments.readers.records import marked_beats_s
-from experiments.readers.signals import ecg_leads
+from experiments.io.databases.synthesis import Heart, fibrillating_beats, sinus_beats, synthesise
+from experiments.io.records.signals import ecg_leads
+from experiments.io.records.wfdb_files import marked_beats_s
 from features import detect_beats
 from features.morphology import BEAT_NAMES, BEAT_TIMES_S, beat_features, cut_beats
 from features.rhythm import rhythm_features

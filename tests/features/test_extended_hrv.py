@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from experiments.datasets.synthesis import Heart, sinus_beats, synthesise
+from experiments.io.databases.synthesis import Heart, sinus_beats, synthesise
 from features.ectopy import complexity_features, ectopy_features
 from features.p_wave import p_wave_features
 from features.qt_beats import qt_beats

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lombscargle
 
-from experiments.readers.intervals import read_intervals
+from experiments.io.records.intervals import read_intervals
 from features import HRV_NAMES, hrv_features
 from features.intervals import clean
 from features.spectra import lomb_spectrum

@@ -7,10 +7,10 @@ from sklearn.datasets import load_iris
 
 from experiments import run_study
 from orchestrator import InputError
-from orchestrator.jobs import Cost
-from orchestrator.placement import runs_whole
-from orchestrator.workers import cluster
-from orchestrator.workers.pool import Task
+from orchestrator.runtime import cluster
+from orchestrator.runtime.jobs import Cost
+from orchestrator.runtime.placement import runs_whole
+from orchestrator.runtime.pool import Task
 from tests.commands import hivesift, runs_of, summary_of
 from tests.tables import plan_for, subjects_table
 

@@ -3,13 +3,13 @@ import pytest
 
 from classifiers import LLGMN
 from classifiers.chain import Chain
-from experiments.datasets.synthesis import Heart, sinus_beats, synthesise
-from experiments.readers.waves import wave_marks
+from experiments.io.databases.synthesis import Heart, sinus_beats, synthesise
+from experiments.kinds.qt.agreement import agreement
+from experiments.kinds.qt.delineator import Delineator
+from experiments.kinds.qt.marked_beats import MarkedBeats, nearest_rows
+from experiments.kinds.qt.waves import wave_marks
 from features.qt_beats import corrected_qt_ms, qt_beats
 from features.qt_inputs import BOUNDARIES, T_END, general_inputs
-from orchestrator.plans.qt.agreement import agreement
-from orchestrator.plans.qt.delineator import Delineator
-from orchestrator.plans.qt.marked_beats import MarkedBeats, nearest_rows
 
 
 def test_one_ill_fitting_point_vetoes_a_match():

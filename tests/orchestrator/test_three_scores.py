@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from orchestrator.jobs import Job, run_whole
+from orchestrator.runtime.jobs import Job, run_whole
 from orchestrator.scoring.splits import shuffled_labels, stratified_folds
 from tests.tables import plan_for, run_of, subjects_table
 

@@ -1,1 +1,0 @@
-"""Named databases, folders of records and simulated cohorts."""

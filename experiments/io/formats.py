@@ -1,0 +1,33 @@
+"""Stored files carry the version of their format. A newer one is refused, never misread."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from experiments.io.text import read_text
+from orchestrator.errors import InputError
+
+FOLDER_FORMAT = SPEC_FORMAT = MODEL_FORMAT = 1
+
+
+def check_format(what: object, found: object, newest: int) -> None:
+    if isinstance(found, int) and found > newest:
+        raise InputError(f"{what} has format {found}, which needs a newer hivesift")
+
+
+def read_stored(path: Path, *keys: str) -> dict[str, Any]:
+    """One of an output folder's JSON files, which must have these keys."""
+    text = read_text(path)
+    try:
+        content = json.loads(text)
+    except ValueError:
+        content = None
+    if isinstance(content, dict) and isinstance(content.get("format"), int):
+        check_format(path, content["format"], FOLDER_FORMAT)
+        if content.keys() >= set(keys):
+            return content
+    raise damaged(path)
+
+
+def damaged(path: Path) -> InputError:
+    return InputError(f"{path} is damaged or was not written by hivesift")

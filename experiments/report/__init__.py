@@ -1,1 +1,0 @@
-"""`report.html`: what it is made from, its figures and its text."""

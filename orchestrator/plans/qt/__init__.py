@@ -1,1 +1,0 @@
-"""Finding QRS onset and T end: the study that scores times, not classes."""

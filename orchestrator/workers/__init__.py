@@ -1,1 +1,0 @@
-"""Ray, and the pool of actors on it."""
