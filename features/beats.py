@@ -1,4 +1,8 @@
-"""Beat detection by Pan-Tompkins, in pieces, with each beat on its R peak."""
+"""Beat detection after Pan and Tompkins (1985).
+
+The signal is filtered (`qrs_energy`), the peaks of its energy are classified (`qrs_rules`), and
+each beat is then moved onto its R peak.
+"""
 
 from collections.abc import Callable
 
@@ -6,17 +10,48 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from features.qrs_energy import bridged, qrs_energy
+from features.qrs_energy import bridge_gaps, qrs_energy
 from features.qrs_rules import REFRACTORY_S, find_qrs
 
-LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 50, 20_000
-_PIECE_S, _OVERLAP_S = 600, 15
+LOWEST_RATE_HZ = 50
+HIGHEST_RATE_HZ = 20_000
+# A long record is read in pieces, to bound the memory. They overlap so that the filters and
+# thresholds have settled where a piece's own part begins.
+_PIECE_S = 600
+_OVERLAP_S = 15
+# A signal that is constant for longer than this is a gap, not a pause between beats.
 _LONGEST_FLAT_S = 1.5
+# The R peak is sought this far on either side of a beat's energy peak.
 _R_REACH_S = 0.08
+# A lead's upward and downward deflections are alike if the smaller exceeds this share.
+_ALIKE_SHARE = 0.6
+# A beat whose opposite deflection is this many times larger has another shape, as ectopics do.
+_OTHER_SHAPE_RATIO = 3
+# The rows of the arrays that `_deflections` returns.
+_UP = 0
+_DOWN = 1
 
 
 def detect_beats(ecg: ArrayLike, rate_hz: float) -> np.ndarray:
-    """The sample numbers of the R peaks in one lead, of any unit and polarity. NaN is a gap."""
+    """Find the R peaks in one ECG lead.
+
+    Parameters
+    ----------
+    ecg : array-like of shape (n_samples,)
+        In any unit and of either polarity. NaN marks a gap.
+    rate_hz : float
+        The sampling rate, from 50 to 20,000 Hz.
+
+    Returns
+    -------
+    int array of shape (n_beats,)
+        The sample number of each R peak, ascending. Empty for less than a second of signal.
+
+    Raises
+    ------
+    ValueError
+        If `ecg` is not one-dimensional, or the rate is out of range.
+    """
     signal = np.asarray(ecg)
     if signal.ndim != 1:
         raise ValueError(f"expected one lead, got an array shaped {signal.shape}")
@@ -26,59 +61,134 @@ def detect_beats(ecg: ArrayLike, rate_hz: float) -> np.ndarray:
 def detect_in_pieces(
     read: Callable[[int, int], np.ndarray], length: int, rate_hz: float
 ) -> np.ndarray:
-    """As `detect_beats`, for a signal of which `read(start, stop)` gives ten minutes at a time."""
+    """Find the R peaks in a lead that is read about ten minutes at a time.
+
+    Parameters
+    ----------
+    read : callable
+        `read(start, stop)` returns those samples, in an array of shape (stop - start,).
+    length : int
+        The number of samples in the lead.
+    rate_hz : float
+        The sampling rate, from 50 to 20,000 Hz.
+
+    Returns
+    -------
+    int array of shape (n_beats,)
+        As for `detect_beats`.
+    """
     if not LOWEST_RATE_HZ <= rate_hz <= HIGHEST_RATE_HZ:
         raise ValueError(
             f"beat detection needs {LOWEST_RATE_HZ} to {HIGHEST_RATE_HZ:,} Hz, got {rate_hz:g} Hz"
         )
-    size, overlap = int(_PIECE_S * rate_hz), int(_OVERLAP_S * rate_hz)
-    found, earliest = [np.empty(0, np.int64)], 0
-    for start in range(0, length if length >= rate_hz else 0, size):
-        first = max(start - overlap, 0)
-        beats = first + _detect(read(first, min(start + size + overlap, length)), rate_hz)
-        # Two pieces may put one beat on either side of their seam, so a beat decides where it is.
-        beats = beats[(beats >= max(earliest, start - overlap // 2)) & (beats < start + size)]
-        earliest = beats[-1] + int(REFRACTORY_S * rate_hz) if len(beats) else earliest
-        found.append(beats)
-    return np.concatenate(found)
+    if length < rate_hz:
+        return np.empty(0, np.int64)
+    piece_size = int(_PIECE_S * rate_hz)
+    overlap = int(_OVERLAP_S * rate_hz)
+    beats_of_pieces = []
+    earliest_next_beat = 0
+    for start in range(0, length, piece_size):
+        stop = start + piece_size
+        first_read = max(start - overlap, 0)
+        piece = read(first_read, min(stop + overlap, length))
+        beats = first_read + _detect_in_piece(piece, rate_hz)
+        # Two pieces may put the same beat on opposite sides of their seam. So a piece takes over
+        # after the last beat that was kept, and not at the seam itself.
+        takes_over_at = max(earliest_next_beat, start - overlap // 2)
+        beats = beats[(beats >= takes_over_at) & (beats < stop)]
+        if len(beats):
+            earliest_next_beat = beats[-1] + int(REFRACTORY_S * rate_hz)
+        beats_of_pieces.append(beats)
+    return np.concatenate(beats_of_pieces)
 
 
-def _detect(piece: np.ndarray, rate_hz: float) -> np.ndarray:
+def _detect_in_piece(piece: np.ndarray, rate_hz: float) -> np.ndarray:
     raw = np.ascontiguousarray(piece, dtype=np.float64)
-    signal = bridged(raw, int(_LONGEST_FLAT_S * rate_hz))
-    *filtered, step = qrs_energy(signal, rate_hz)
-    beats = on_r_peaks(signal, find_qrs(*filtered, rate_hz / step) * step + step // 2, rate_hz)
-    apart = np.diff(beats, prepend=-len(raw)) > REFRACTORY_S / 2 * rate_hz
-    return beats[apart & np.isfinite(raw[beats])]
+    signal = bridge_gaps(raw, int(_LONGEST_FLAT_S * rate_hz))
+    filtered = qrs_energy(signal, rate_hz)
+    step = filtered.decimation
+    peaks = find_qrs(filtered.band_passed, filtered.squared_slope, filtered.energy, rate_hz / step)
+    # A decimated sample stands for the middle of the samples that it sums.
+    beats = on_r_peaks(signal, peaks * step + step // 2, rate_hz)
+    # Two beats may have moved onto one QRS complex, or one may have moved into a gap.
+    is_apart = np.diff(beats, prepend=-len(raw)) > REFRACTORY_S / 2 * rate_hz
+    return beats[is_apart & np.isfinite(raw[beats])]
 
 
 def on_r_peaks(signal: np.ndarray, beats: np.ndarray, rate_hz: float) -> np.ndarray:
-    """Move rough positions onto the lead's main deflection, the same one in like beats."""
+    """Move rough beat positions onto the lead's main deflection.
+
+    The direction, up or down, is chosen once for the lead. A choice for each beat would jump
+    between R and S where they are about as large, and add jitter to the RR intervals.
+
+    Parameters
+    ----------
+    signal : float array of shape (n_samples,)
+    beats : int array of shape (n_beats,)
+        Sample numbers within 80 ms of the R peaks.
+    rate_hz : float
+
+    Returns
+    -------
+    int array of shape (n_beats,)
+        The sample numbers of the R peaks.
+    """
     if not len(beats):
         return beats
-    places, sizes = _extremes(signal, beats, round(_R_REACH_S * rate_hz))
-    up, down = np.median(sizes, axis=1)
-    # Where R and S are about as large, R is the earlier.
-    similar = min(up, down) > 0.6 * max(up, down)
-    main = int(np.median(places[1] - places[0]) < 0 if similar else down > up)
-    return np.where(sizes[1 - main] > 3 * sizes[main], places[1 - main], places[main])
+    positions, sizes = _deflections(signal, beats, round(_R_REACH_S * rate_hz))
+    up_size, down_size = np.median(sizes, axis=1)
+    if min(up_size, down_size) > _ALIKE_SHARE * max(up_size, down_size):
+        # Where R and S are about as large, R is the earlier.
+        points_down = np.median(positions[_DOWN] - positions[_UP]) < 0
+    else:
+        points_down = down_size > up_size
+    main = _DOWN if points_down else _UP
+    opposite = _UP if points_down else _DOWN
+    has_other_shape = sizes[opposite] > _OTHER_SHAPE_RATIO * sizes[main]
+    return np.where(has_other_shape, positions[opposite], positions[main])
 
 
 @njit(cache=True, nogil=True)
-def _extremes(signal: np.ndarray, beats: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
-    """Near each beat, where the signal is highest and lowest, and how far from its baseline."""
-    places, sizes = np.empty((2, len(beats)), np.int64), np.empty((2, len(beats)))
+def _deflections(
+    signal: np.ndarray, beats: np.ndarray, reach: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Find the largest upward and downward deflection near each beat.
+
+    Parameters
+    ----------
+    signal : float array of shape (n_samples,)
+    beats : int array of shape (n_beats,)
+    reach : int
+        The number of samples to search on either side.
+
+    Returns
+    -------
+    positions : int array of shape (2, n_beats)
+        Sample numbers, in the rows `_UP` and `_DOWN`.
+    sizes : float array of shape (2, n_beats)
+        Distances from the baseline, which is the line between the ends of the searched window.
+    """
+    positions = np.empty((2, len(beats)), np.int64)
+    sizes = np.empty((2, len(beats)))
     for beat, centre in enumerate(beats):
-        first, last = max(centre - reach, 0), min(centre + reach, len(signal) - 1)
-        tilt = (signal[last] - signal[first]) / max(last - first, 1)
-        high = low = 0.0
-        highest = lowest = centre
-        for at in range(first, last + 1):
-            value = signal[np.uint64(at)] - signal[first] - tilt * (at - first)
-            if value > high:
-                high, highest = value, at
-            if value < low:
-                low, lowest = value, at
-        places[0, beat], sizes[0, beat] = highest, high
-        places[1, beat], sizes[1, beat] = lowest, -low
-    return places, sizes
+        first = max(centre - reach, 0)
+        last = min(centre + reach, len(signal) - 1)
+        baseline_slope = (signal[last] - signal[first]) / max(last - first, 1)
+        highest = 0.0
+        lowest = 0.0
+        highest_at = centre
+        lowest_at = centre
+        for sample in range(first, last + 1):
+            # An unsigned index spares numba its check for negative indices.
+            value = signal[np.uint64(sample)] - signal[first] - baseline_slope * (sample - first)
+            if value > highest:
+                highest = value
+                highest_at = sample
+            if value < lowest:
+                lowest = value
+                lowest_at = sample
+        positions[_UP, beat] = highest_at
+        positions[_DOWN, beat] = lowest_at
+        sizes[_UP, beat] = highest
+        sizes[_DOWN, beat] = -lowest
+    return positions, sizes

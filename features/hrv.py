@@ -1,20 +1,34 @@
-"""The 48 heart-rate variability features, in ms, ms² and beats a minute."""
+"""The 48 heart-rate variability (HRV) features, in ms, ms² and beats a minute.
+
+There are 16 in the time domain, 24 band powers and ratios from four estimates of the spectrum,
+4 wavelet entropies, and 4 from the Poincaré plot.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from features import spectra
-from features.intervals import LONGEST_MS, SHORTEST_MS, Intervals, clean
+from features.intervals import LONGEST_MS, MS_PER_MINUTE, SHORTEST_MS, Intervals, clean
 
-# Name: (from Hz, to Hz, the seconds of kept intervals without which the band is not measured).
+
+class Band(NamedTuple):
+    """A frequency band, and the seconds of NN intervals that it takes to measure it."""
+
+    low_hz: float
+    high_hz: float
+    shortest_s: float
+
+
+# The edges are those of the ESC and NASPE Task Force (1996).
 BANDS = {
-    "ulf": (0.0, 0.003, 667.0),
-    "vlf": (0.003, 0.04, 250.0),
-    "lf": (0.04, 0.15, 100.0),
-    "hf": (0.15, 0.4, 50.0),
-    "total": (0.0, 0.4, 50.0),
+    "ulf": Band(0.0, 0.003, shortest_s=667.0),
+    "vlf": Band(0.003, 0.04, shortest_s=250.0),
+    "lf": Band(0.04, 0.15, shortest_s=100.0),
+    "hf": Band(0.15, 0.4, shortest_s=50.0),
+    "total": Band(0.0, 0.4, shortest_s=50.0),
 }
 _ENTROPY_BANDS = ("ulf", "vlf", "lf", "hf")
 HRV_NAMES = (
@@ -29,7 +43,9 @@ HRV_NAMES = (
     *("sd1", "sd2", "sd2_sd1", "area"),
 )
 _FEWEST_INTERVALS = 4
+# The spectra take memory in proportion to the duration, so an absurd one is refused.
 _LONGEST_DAYS = 31
+_MS_PER_DAY = 86_400_000
 # Differences below this are the rounding noise of a unit conversion.
 _NOISE_MS = 1e-6
 
@@ -37,29 +53,52 @@ _NOISE_MS = 1e-6
 def hrv_features(
     rr_ms: ArrayLike, *, normalise_rate: bool = False, remove_ectopic: bool = True
 ) -> dict[str, float]:
-    """The features of successive RR intervals, by name. What cannot be measured is NaN.
+    """Compute the 48 HRV features of one record.
 
-    `normalise_rate` first scales the cleaned series to a mean of 75 beats a minute.
+    Parameters
+    ----------
+    rr_ms : array-like of shape (n_intervals,)
+        Successive RR intervals. Those outside 250 to 3000 ms are left out.
+    normalise_rate : bool, default False
+        Whether to scale the cleaned series to a mean of 75 beats a minute first.
+    remove_ectopic : bool, default True
+        Whether to leave out the intervals before and after each ectopic beat.
+
+    Returns
+    -------
+    dict of str to float
+        By the names in `HRV_NAMES`, in that order. What cannot be measured is NaN, such as a
+        band that the record is too short for.
+
+    Raises
+    ------
+    ValueError
+        If an interval is negative or not finite, if fewer than 4 remain after cleaning, or if
+        they span more than 31 days.
     """
-    rr = np.asarray(rr_ms, dtype=float)
-    if rr.ndim != 1 or not np.isfinite(rr).all() or (rr < 0).any():
+    rr_ms = np.asarray(rr_ms, dtype=float)
+    if rr_ms.ndim != 1 or not np.isfinite(rr_ms).all() or (rr_ms < 0).any():
         raise ValueError("RR intervals must be one series of finite numbers, none negative")
-    if rr.sum() > _LONGEST_DAYS * 86_400_000:
+    if rr_ms.sum() > _LONGEST_DAYS * _MS_PER_DAY:
         raise ValueError(f"the intervals span more than the limit of {_LONGEST_DAYS} days")
-    intervals = clean(rr, remove_ectopic)
+    intervals = clean(rr_ms, remove_ectopic)
     if intervals.kept.sum() < _FEWEST_INTERVALS:
         raise ValueError(
-            f"only {intervals.kept.sum()} of {len(rr)} intervals are normal and within "
+            f"only {intervals.kept.sum()} of {len(rr_ms)} intervals are normal and within "
             f"{SHORTEST_MS:.0f} to {LONGEST_MS:.0f} ms; at least {_FEWEST_INTERVALS} are needed"
         )
     if normalise_rate:
         intervals = intervals.at_normal_rate()
-    found = _spread(intervals.nn_ms) | _successive(intervals) | _spectral(intervals)
-    return {name: float(found.get(name, math.nan)) for name in HRV_NAMES}
+    # Each of these leaves out what it cannot measure.
+    features = _distribution_features(intervals.nn_ms)
+    features |= _successive_features(intervals)
+    features |= _spectral_features(intervals)
+    return {name: float(features.get(name, math.nan)) for name in HRV_NAMES}
 
 
-def _spread(nn_ms: np.ndarray) -> dict[str, float]:
-    rate_bpm = 60_000 / nn_ms
+def _distribution_features(nn_ms: np.ndarray) -> dict[str, float]:
+    """Return the features that do not depend on the order of the intervals."""
+    rate_bpm = MS_PER_MINUTE / nn_ms
     return {
         "mnn": nn_ms.mean(),
         "sdnn": nn_ms.std(ddof=1),
@@ -73,14 +112,19 @@ def _spread(nn_ms: np.ndarray) -> dict[str, float]:
     }
 
 
-def _successive(intervals: Intervals) -> dict[str, float]:
-    first, second = intervals.pairs_ms
-    if len(first) < 2:
+def _successive_features(intervals: Intervals) -> dict[str, float]:
+    """Return the features of pairs of successive NN intervals."""
+    earlier_ms, later_ms = intervals.pairs_ms
+    if len(earlier_ms) < 2:
         return {}
-    steps = second - first
-    rmssd, sdsd = np.sqrt(np.mean(steps**2)), steps.std(ddof=1)
-    sd1, sd2 = sdsd / math.sqrt(2), (first + second).std(ddof=1) / math.sqrt(2)
-    found = {
+    differences_ms = later_ms - earlier_ms
+    rmssd = np.sqrt(np.mean(differences_ms**2))
+    sdsd = differences_ms.std(ddof=1)
+    # The Poincaré plot shows each interval against the next. SD1 is its spread across the
+    # diagonal, and SD2 its spread along the diagonal.
+    sd1 = sdsd / math.sqrt(2)
+    sd2 = (earlier_ms + later_ms).std(ddof=1) / math.sqrt(2)
+    features = {
         "rmssd": rmssd,
         "sdsd": sdsd,
         "cvsd": rmssd / intervals.nn_ms.mean(),
@@ -90,29 +134,35 @@ def _successive(intervals: Intervals) -> dict[str, float]:
         "area": math.pi * sd1 * sd2,
     }
     for limit_ms in (50, 20):
-        count = np.count_nonzero(np.abs(steps) > limit_ms + _NOISE_MS)
-        found[f"nn{limit_ms}"] = count
-        found[f"pnn{limit_ms}"] = 100 * count / (len(steps) + 1)
-    return found
+        count = np.count_nonzero(np.abs(differences_ms) > limit_ms + _NOISE_MS)
+        features[f"nn{limit_ms}"] = count
+        # The Task Force divides by the intervals, which are one more than their differences.
+        features[f"pnn{limit_ms}"] = 100 * count / (len(differences_ms) + 1)
+    return features
 
 
-def _spectral(intervals: Intervals) -> dict[str, float]:
-    times_s, nn_ms = intervals.times_s, intervals.nn_ms
+def _spectral_features(intervals: Intervals) -> dict[str, float]:
+    """Return the powers and entropies of the bands that the record is long enough for."""
+    nn_ms = intervals.nn_ms
     covered_s = nn_ms.sum() / 1000
-    bands = {name: edges for name, (*edges, needs_s) in BANDS.items() if covered_s >= needs_s}
+    bands = {name: band for name, band in BANDS.items() if covered_s >= band.shortest_s}
     if not bands:
         return {}
-    estimates, energies = spectra.all_spectra(times_s, nn_ms)
-    packets, found = estimates["wavelet"], dict[str, float]()
+    estimates, packet_energies = spectra.all_spectra(intervals.times_s, nn_ms)
+
+    features: dict[str, float] = {}
     for estimator, spectrum in estimates.items():
-        powers = {name: spectrum.band(*edges) for name, edges in bands.items()}
+        powers = {name: spectrum.band(band.low_hz, band.high_hz) for name, band in bands.items()}
         if "lf" in powers and powers["hf"] > _NOISE_MS**2:
             powers["lf_hf"] = powers["lf"] / powers["hf"]
-        found |= {f"{estimator}_{name}": power for name, power in powers.items()}
+        features |= {f"{estimator}_{name}": power for name, power in powers.items()}
+
+    # Wavelet entropy: the Shannon entropy, in bits, of a band's energy over its coefficients.
+    centres_hz = estimates["wavelet"].centres_hz
     for name in bands.keys() & _ENTROPY_BANDS:
-        low_hz, high_hz = bands[name]
-        inside = energies[(packets.centres_hz >= low_hz) & (packets.centres_hz < high_hz)]
-        if inside.sum() > _NOISE_MS**2:
-            shares = inside[inside > 0] / inside.sum()
-            found[f"entropy_{name}"] = -np.sum(shares * np.log2(shares))
-    return found
+        in_band = (centres_hz >= bands[name].low_hz) & (centres_hz < bands[name].high_hz)
+        energies = packet_energies[in_band]
+        if energies.sum() > _NOISE_MS**2:
+            shares = energies[energies > 0] / energies.sum()
+            features[f"entropy_{name}"] = -np.sum(shares * np.log2(shares))
+    return features

@@ -1,22 +1,41 @@
-"""From RR intervals to the normal-to-normal series."""
+"""From RR intervals to the normal-to-normal (NN) series."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-SHORTEST_MS, LONGEST_MS = 250.0, 3000.0
+# 240 and 20 beats a minute. An interval outside is a false detection or a gap.
+SHORTEST_MS = 250.0
+LONGEST_MS = 3000.0
 NORMAL_RATE_BPM = 75.0
+MS_PER_MINUTE = 60_000
+# Intervals are rounded to this many decimals of a ms where equality matters. Smaller
+# differences are the rounding noise of a unit conversion.
+MS_DECIMALS = 6
+
+# The rule for ectopic beats, in shares of the mean interval. See `ectopic_beats`.
+_EARLY_SHARE = 0.8
+_NORMAL_TOLERANCE = 0.1
+_PAUSE_SHARE = 1.3
 
 
 @dataclass(frozen=True)
 class Intervals:
-    """Successive RR intervals, and which of them lie between two normal beats."""
+    """Successive RR intervals, and which of them are NN intervals.
+
+    Attributes
+    ----------
+    rr_ms : float array of shape (n_intervals,)
+    kept : bool array of shape (n_intervals,)
+        Whether each lies between two normal beats.
+    """
 
     rr_ms: np.ndarray
     kept: np.ndarray
 
     @property
     def nn_ms(self) -> np.ndarray:
+        """The kept intervals, of shape (n_kept,)."""
         return self.rr_ms[self.kept]
 
     @property
@@ -25,34 +44,81 @@ class Intervals:
         return np.cumsum(self.rr_ms)[self.kept] / 1000
 
     @property
+    def kept_with_next(self) -> np.ndarray:
+        """Whether an interval and the next are both kept, of shape (n_intervals - 1,)."""
+        return self.kept[:-1] & self.kept[1:]
+
+    @property
     def pairs_ms(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each kept interval with its successor, never across a removed one."""
-        adjacent = self.kept[:-1] & self.kept[1:]
-        return self.rr_ms[:-1][adjacent], self.rr_ms[1:][adjacent]
+        """The earlier and the later of every two successive kept intervals, each (n_pairs,)."""
+        is_pair = self.kept_with_next
+        return self.rr_ms[:-1][is_pair], self.rr_ms[1:][is_pair]
 
     def at_normal_rate(self) -> "Intervals":
-        return Intervals(self.rr_ms * (60_000 / NORMAL_RATE_BPM / self.nn_ms.mean()), self.kept)
+        """Return the series scaled so that its mean NN interval gives 75 beats a minute."""
+        scale = MS_PER_MINUTE / NORMAL_RATE_BPM / self.nn_ms.mean()
+        return Intervals(self.rr_ms * scale, self.kept)
 
 
 def plausible(rr_ms: np.ndarray) -> np.ndarray:
+    """Return whether each interval is one that a heart can have.
+
+    Parameters
+    ----------
+    rr_ms : float array of any shape
+
+    Returns
+    -------
+    bool array of the same shape
+    """
     return (rr_ms >= SHORTEST_MS) & (rr_ms <= LONGEST_MS)
 
 
 def ectopic_beats(rr_ms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which intervals end in an atrial, and which in a ventricular, ectopic beat."""
-    usable = plausible(rr_ms)
-    if not usable.any():
-        return usable, usable
-    mean = rr_ms[usable].mean()
-    early = rr_ms < 0.8 * mean
-    following = np.append(rr_ms[1:], np.nan)
-    return early & (np.abs(following - mean) <= 0.1 * mean), early & (following > 1.3 * mean)
+    """Find the intervals that end in an ectopic beat, by the rule of the study `paf_ga`.
+
+    A beat is early if its interval is under 80% of the mean. It is atrial if the next interval
+    is within 10% of the mean. It is ventricular if the next is a compensatory pause, of over
+    130% of the mean.
+
+    Parameters
+    ----------
+    rr_ms : float array of shape (n_intervals,)
+
+    Returns
+    -------
+    atrial, ventricular : bool arrays of shape (n_intervals,)
+    """
+    is_plausible = plausible(rr_ms)
+    if not is_plausible.any():
+        return np.zeros_like(is_plausible), np.zeros_like(is_plausible)
+    mean_ms = rr_ms[is_plausible].mean()
+    is_early = rr_ms < _EARLY_SHARE * mean_ms
+    next_ms = np.append(rr_ms[1:], np.nan)
+    atrial = is_early & (np.abs(next_ms - mean_ms) <= _NORMAL_TOLERANCE * mean_ms)
+    ventricular = is_early & (next_ms > _PAUSE_SHARE * mean_ms)
+    return atrial, ventricular
 
 
 def clean(rr_ms: np.ndarray, remove_ectopic: bool = True) -> Intervals:
-    """Drop implausible intervals, and both intervals around each ectopic beat."""
+    """Mark the NN intervals in a series.
+
+    Parameters
+    ----------
+    rr_ms : float array of shape (n_intervals,)
+    remove_ectopic : bool, default True
+        Whether to remove the intervals before and after each ectopic beat. Implausible
+        intervals are always removed.
+
+    Returns
+    -------
+    Intervals
+    """
     kept = plausible(rr_ms)
     if remove_ectopic:
-        ectopic = np.logical_or(*ectopic_beats(rr_ms))
-        kept &= ~(ectopic | np.roll(ectopic, 1))
+        atrial, ventricular = ectopic_beats(rr_ms)
+        ends_in_ectopic = atrial | ventricular
+        # Nothing wraps around: the last interval has no next one, so it is never ectopic.
+        starts_at_ectopic = np.roll(ends_in_ectopic, 1)
+        kept &= ~(ends_in_ectopic | starts_at_ectopic)
     return Intervals(rr_ms, kept)

@@ -1,100 +1,182 @@
 """The filters of Pan and Tompkins (1985): band-pass, derivative, squaring, moving window.
 
-All are symmetric, so none delays the signal. They run at 125 to 250 Hz whatever the input's rate.
+Unlike the paper's, all are centred, so none delays the signal. A fast input is first decimated
+to between 125 and 250 Hz.
+
+The kernels index with `np.uint64`, which spares numba its check for negative indices.
 """
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from numba import njit
 
-_BAND_HZ, _FILTER_S = (5.0, 20.0), 0.3
 WINDOW_S = 0.15
-_BLOCK = 1024
+"""The paper's moving window, about as long as the widest QRS complex."""
+# Most of the QRS complex's energy lies in this band, and little of the T wave's or the mains'.
+_LOW_CUT_HZ = 5.0
+_HIGH_CUT_HZ = 20.0
+_BAND_PASS_LENGTH_S = 0.3
+_LOWEST_DECIMATED_HZ = 125
+# The paper's five-point derivative. Its scale is left out, because the thresholds adapt.
+_DERIVATIVE_TAPS = np.array([-1, -2, 0, 2, 1], np.float32)
+# 4 kB of float32, so that a block of input and one of output stay in the fastest cache.
+_BLOCK_SAMPLES = 1024
+
+
+@dataclass(frozen=True)
+class FilteredLead:
+    """The stages of the filter chain, each a float32 array of shape (n_samples // decimation,).
+
+    Attributes
+    ----------
+    band_passed : array
+        The signal from 5 to 20 Hz.
+    squared_slope : array
+        Its squared derivative.
+    energy : array
+        The moving sum of that, which has one peak for each QRS complex.
+    decimation : int
+        The number of input samples in each sample of these arrays.
+    """
+
+    band_passed: np.ndarray
+    squared_slope: np.ndarray
+    energy: np.ndarray
+    decimation: int
+
+
+def qrs_energy(signal: np.ndarray, rate_hz: float) -> FilteredLead:
+    """Filter a lead so that its QRS complexes stand out.
+
+    Parameters
+    ----------
+    signal : float32 array of shape (n_samples,)
+        Without gaps, as `bridge_gaps` returns it.
+    rate_hz : float
+
+    Returns
+    -------
+    FilteredLead
+    """
+    decimation = max(1, int(rate_hz // _LOWEST_DECIMATED_HZ))
+    if decimation > 1:
+        signal = _decimate(signal, decimation)
+    band_passed = _apply_taps(signal, _band_pass_taps(rate_hz / decimation))
+    squared_slope = _apply_taps(band_passed, _DERIVATIVE_TAPS)
+    squared_slope *= squared_slope
+    window_samples = int(WINDOW_S * rate_hz / decimation)
+    if window_samples % 2 == 0:
+        window_samples += 1  # Only an odd window has a centre.
+    energy = _apply_taps(squared_slope, np.ones(window_samples, np.float32))
+    return FilteredLead(band_passed, squared_slope, energy, decimation)
 
 
 @njit(cache=True, nogil=True)
-def bridged(signal: np.ndarray, longest_flat: int) -> np.ndarray:
-    """A float32 copy, less its first value, with a line across each gap or flat stretch.
+def bridge_gaps(signal: np.ndarray, longest_flat: int) -> np.ndarray:
+    """Draw a line across each gap or flat stretch, since a step at its edge looks like a beat.
 
-    A step at the edge of either would look like a beat.
+    Parameters
+    ----------
+    signal : float array of shape (n_samples,)
+        NaN marks a gap.
+    longest_flat : int
+        A run of more equal samples than this is a gap too.
+
+    Returns
+    -------
+    float32 array of shape (n_samples,)
+        Relative to the first valid sample, so that a large offset costs no precision.
     """
-    out, count = np.zeros(len(signal), np.float32), len(signal)
-    origin, anchor, at = np.nan, -1, 0
-    while at < count:
-        value, end = signal[at], at + 1
-        while end < count and signal[end] == value:
-            end += 1
-        if np.isfinite(value) and end - at <= longest_flat:
-            if anchor < 0:
+    n_samples = len(signal)
+    bridged = np.zeros(n_samples, np.float32)
+    origin = np.nan
+    last_valid = -1
+    start = 0
+    while start < n_samples:
+        # Each pass takes one run of equal samples, which is usually a single sample.
+        value = signal[start]
+        stop = start + 1
+        while stop < n_samples and signal[stop] == value:
+            stop += 1
+        if np.isfinite(value) and stop - start <= longest_flat:
+            if last_valid < 0:
                 origin = value
-            for index in range(at, end):
-                out[np.uint64(index)] = value - origin
-            if 0 <= anchor < at - 1:
-                out[anchor:at] = np.linspace(out[anchor], out[at], at - anchor + 1)[:-1]
-            anchor = end - 1
-        at = end
-    out[anchor + 1 :] = out[anchor]
-    return out
-
-
-def qrs_energy(
-    signal: np.ndarray, rate_hz: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
-    """The band-passed signal, its squared slope, the moving sum of that, and the decimation."""
-    step = max(1, int(rate_hz // 125))
-    band = _convolve(_decimate(signal, step) if step > 1 else signal, _band_pass(rate_hz / step))
-    slope = _convolve(band, np.array([-1, -2, 0, 2, 1], np.float32))
-    slope *= slope
-    return (
-        band,
-        slope,
-        _convolve(slope, np.ones(int(WINDOW_S * rate_hz / step) | 1, np.float32)),
-        step,
-    )
+            for sample in range(start, stop):
+                bridged[np.uint64(sample)] = value - origin
+            if 0 <= last_valid < start - 1:
+                line = np.linspace(bridged[last_valid], bridged[start], start - last_valid + 1)
+                bridged[last_valid:start] = line[:-1]
+            last_valid = stop - 1
+        start = stop
+    # A gap at the end has no far side, so the last value is held.
+    bridged[last_valid + 1 :] = bridged[last_valid]
+    return bridged
 
 
 @lru_cache
-def _band_pass(rate_hz: float) -> np.ndarray:
-    """The difference of two windowed-sinc low-passes, so that a constant gives exactly nothing."""
-    half = round(_FILTER_S * rate_hz / 2)
+def _band_pass_taps(rate_hz: float) -> np.ndarray:
+    """Return the difference of two windowed-sinc low-passes, which removes any constant."""
+    half = round(_BAND_PASS_LENGTH_S * rate_hz / 2)
     times_s = np.arange(-half, half + 1) / rate_hz
-    low, high = (np.sinc(2 * hz * times_s) * np.hamming(len(times_s)) for hz in _BAND_HZ)
-    return (high / high.sum() - low / low.sum()).astype(np.float32)
+
+    def low_pass(cutoff_hz: float) -> np.ndarray:
+        taps = np.sinc(2 * cutoff_hz * times_s) * np.hamming(len(times_s))
+        return taps / taps.sum()
+
+    return (low_pass(_HIGH_CUT_HZ) - low_pass(_LOW_CUT_HZ)).astype(np.float32)
 
 
 @njit(cache=True, nogil=True)
-def _decimate(signal: np.ndarray, step: int) -> np.ndarray:
-    out = np.zeros(len(signal) // step, np.float32)
-    for offset in range(step):
-        for at in range(len(out)):
-            out[at] += signal[np.uint64(at * step + offset)]
-    return out
+def _decimate(signal: np.ndarray, factor: int) -> np.ndarray:
+    """Sum each `factor` successive samples, which also damps what would alias."""
+    sums = np.zeros(len(signal) // factor, np.float32)
+    for offset in range(factor):
+        for sample in range(len(sums)):
+            sums[sample] += signal[np.uint64(sample * factor + offset)]
+    return sums
 
 
 @njit(cache=True, nogil=True)
-def _convolve(signal: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """Four taps at a time over a block that stays in cache, so the inner loop vectorises."""
-    count, half = len(signal), len(taps) // 2
-    weights = np.zeros(len(taps) + 3, np.float32)
-    weights[: len(taps)] = taps
-    out, block = np.zeros(count, np.float32), np.empty(_BLOCK + len(weights), np.float32)
-    for start in range(0, count, _BLOCK):
-        if half <= start <= count - len(block):
-            source = signal[start - half :]
+def _apply_taps(signal: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """Filter as `scipy.ndimage.correlate1d(signal, taps, mode="nearest")` does.
+
+    This layout is faster because the innermost loop runs along the samples, so it vectorises.
+    It adds four taps in each pass over a block, and the block stays in cache between passes.
+
+    Parameters
+    ----------
+    signal : float32 array of shape (n_samples,)
+    taps : float32 array of shape (n_taps,)
+        An odd number of them.
+
+    Returns
+    -------
+    float32 array of shape (n_samples,)
+    """
+    n_samples = len(signal)
+    half = len(taps) // 2
+    # Three zeros fill up the last group of four.
+    padded_taps = np.zeros(len(taps) + 3, np.float32)
+    padded_taps[: len(taps)] = taps
+    filtered = np.zeros(n_samples, np.float32)
+    edge_block = np.empty(_BLOCK_SAMPLES + len(padded_taps), np.float32)
+    for start in range(0, n_samples, _BLOCK_SAMPLES):
+        if half <= start <= n_samples - len(edge_block):
+            block = signal[start - half :]
         else:
-            source = block
-            for at in range(len(block)):
-                block[at] = signal[min(max(start - half + at, 0), count - 1)]
-        sums = out[start : start + _BLOCK]
+            # Beyond either end of the signal, its nearest sample is repeated.
+            for i in range(len(edge_block)):
+                edge_block[i] = signal[min(max(start - half + i, 0), n_samples - 1)]
+            block = edge_block
+        sums = filtered[start : start + _BLOCK_SAMPLES]
         for tap in range(0, len(taps), 4):
-            a, b, c, d, x = (
-                weights[tap],
-                weights[tap + 1],
-                weights[tap + 2],
-                weights[tap + 3],
-                source[tap:],
-            )
-            for at in range(len(sums)):
-                sums[at] += (a * x[at] + b * x[at + 1]) + (c * x[at + 2] + d * x[at + 3])
-    return out
+            w0 = padded_taps[tap]
+            w1 = padded_taps[tap + 1]
+            w2 = padded_taps[tap + 2]
+            w3 = padded_taps[tap + 3]
+            x = block[tap:]
+            for i in range(len(sums)):
+                sums[i] += (w0 * x[i] + w1 * x[i + 1]) + (w2 * x[i + 2] + w3 * x[i + 3])
+    return filtered

@@ -1,162 +1,297 @@
-"""The decision rules of Pan and Tompkins: which peaks of the QRS energy are beats."""
+"""The decision rules of Pan and Tompkins (1985): which peaks of the QRS energy are beats.
+
+Each peak has two heights: one in the energy and one in the band-passed signal. For each, a running
+signal level follows the beats and a running noise level follows the other peaks. A beat must pass
+a threshold between the two levels in both.
+
+The paper learns its levels from the first two seconds. Here they can be learned anew anywhere,
+so that detection recovers from artefacts and from changes of gain.
+"""
 
 import numpy as np
 from numba import njit
 
 from features.qrs_energy import WINDOW_S
 
+# From the paper.
 REFRACTORY_S = 0.2
-_T_WAVE_S = 0.36
-_MISSED = 1.66
-_LEARNING_S, _LEARNING_WINDOWS = 2.0, 5
-_STUCK_S = 2.5
-# One peak may lift the signal level as if it were at most this many times that level.
-_SURGE = 2.5
+"""No beat can follow another sooner than this."""
+_T_WAVE_S = 0.36  # A peak sooner than this after a beat may be its T wave.
+_THRESHOLD_SHARE = 0.25  # Of the way from the noise level up to the signal level.
+_LEVEL_WEIGHT = 0.125  # Of a new peak in a running level.
+_RECENT_INTERVALS = 8  # The usual RR interval is taken from this many.
+_MISSED_RATIO = 1.66  # After this many usual intervals without a beat, search back.
+_SEARCH_BACK_SCALE = 0.5  # Of the thresholds.
+_SEARCH_BACK_WEIGHT = 0.25  # Of a beat that was found that way, in the signal level.
+_LEARNING_WINDOW_S = 2.0
+
+# Our choices.
+_LEARNING_WINDOWS = 5  # The median of five is not moved by a spike or a pause.
+_SEARCH_BACK_PEAKS = 40  # Bounds the work in a long stretch without beats.
+_RELEARN_AFTER_S = 2.5  # So long without a beat suggests that the thresholds are too high.
+_LONGEST_INTERVAL_S = 2  # A longer one is counted as this, so that a gap is not learned as usual.
+_LARGEST_SURGE = 2.5  # A peak counts as at most this many signal levels, in case it is an artefact.
+_BACKGROUND_SAMPLES = 11  # About this many samples of a window give its background energy.
+_DISTINCT_RATIO = 12  # A peak is distinct at this many times the background.
+# A window holds no ECG if its highest peak is below a share of the typical one.
+_NO_ECG_SHARE_IF_DISTINCT = 1e-4
+_NO_ECG_SHARE_IF_INDISTINCT = 0.02
+_GAIN_JUMP_RATIO = 50  # A window this far above the median of its group keeps its own level.
+
+# The columns of every array of heights or levels.
+_ENERGY = 0
+_BAND = 1
+_NO_PEAK = -1
 
 
 @njit(cache=True, nogil=True)
-def find_qrs(band: np.ndarray, slope: np.ndarray, energy: np.ndarray, rate_hz: float) -> np.ndarray:
-    """Positions of the beats' energy peaks.
+def find_qrs(
+    band_passed: np.ndarray, squared_slope: np.ndarray, energy: np.ndarray, rate_hz: float
+) -> np.ndarray:
+    """Find the peaks of the energy that are QRS complexes.
 
-    A beat must pass adaptive thresholds on both the energy and the band-passed signal.
+    Parameters
+    ----------
+    band_passed, squared_slope, energy : float32 arrays of shape (n_samples,)
+        The stages of `features.qrs_energy.qrs_energy`.
+    rate_hz : float
+        The sampling rate of these arrays.
+
+    Returns
+    -------
+    int array of shape (n_beats,)
+        The sample number of each beat's energy peak.
     """
-    places = _peaks(energy, int(REFRACTORY_S * rate_hz))
-    heights, steepness = _measure(places, band, slope, energy, int(WINDOW_S / 2 * rate_hz))
-    learned = _learn(places, heights, energy, int(_LEARNING_S * rate_hz))
-    beats, count = np.empty(len(places), np.int64), 0
-    if not len(places):
+    positions = _local_maxima(energy, int(REFRACTORY_S * rate_hz))
+    reach = int(WINDOW_S / 2 * rate_hz)
+    heights, steepness = _measure_peaks(positions, band_passed, squared_slope, energy, reach)
+    learned = _learn_levels(positions, heights, energy, int(_LEARNING_WINDOW_S * rate_hz))
+    beats = np.empty(len(positions), np.int64)
+    if not len(positions):
         return beats
-    signal, noise = learned[0].copy(), np.zeros(2)
-    intervals, last, relearned, peak = np.full(8, rate_hz), -1, -1, 0
 
-    while peak < len(places):
-        since = places[peak] - (places[last] if last >= 0 else 0)
-        usual = _median(intervals)
-        chosen, weight = -1, 0.125
-        if since > _MISSED * usual:
-            # Search back, at half the thresholds, for the highest peak that was passed over.
-            for other in range(max(last + 1, peak - 40), peak):
+    n_beats = 0
+    signal_level = learned[0].copy()
+    noise_level = np.zeros(2)
+    # A ring buffer, in samples. It starts at 60 beats a minute.
+    recent_intervals = np.full(_RECENT_INTERVALS, rate_hz)
+    # `peak`, `beat`, `last_beat` and `relearned_at` are indices into `positions`.
+    last_beat = _NO_PEAK
+    relearned_at = _NO_PEAK
+    peak = 0
+    while peak < len(positions):
+        waited = positions[peak] - (positions[last_beat] if last_beat >= 0 else 0)
+        beat = _NO_PEAK
+        weight = _LEVEL_WEIGHT
+
+        # 1. A beat is overdue: take the highest earlier peak that passes lower thresholds.
+        if waited > _MISSED_RATIO * _median(recent_intervals):
+            for earlier in range(max(last_beat + 1, peak - _SEARCH_BACK_PEAKS), peak):
                 if (
-                    _passes(heights[other], learned[other], signal, noise, 0.5)
-                    and not _is_t_wave(other, last, places, steepness, rate_hz)
-                    and (chosen < 0 or heights[other, 0] > heights[chosen, 0])
+                    learned[earlier, _ENERGY] > 0
+                    and _passes(heights[earlier], signal_level, noise_level, _SEARCH_BACK_SCALE)
+                    and not _is_t_wave(earlier, last_beat, positions, steepness, rate_hz)
+                    and (beat == _NO_PEAK or heights[earlier, _ENERGY] > heights[beat, _ENERGY])
                 ):
-                    chosen, weight = other, 0.25
-        if chosen < 0 and peak > relearned and since > _STUCK_S * rate_hz:
-            # An artefact or a change of gain has left the thresholds too high: learn them anew.
-            restart = max(last, relearned) + 1
-            middle = min(restart + 1, peak)
-            relearned = peak
-            if 0 < learned[middle, 0] < signal[0]:
-                signal[:], noise[:], peak = learned[middle], 0, restart
-                continue
-        if chosen < 0 and _passes(heights[peak], learned[peak], signal, noise, 1.0):
-            chosen = -1 if _is_t_wave(peak, last, places, steepness, rate_hz) else peak
+                    beat = earlier
+                    weight = _SEARCH_BACK_WEIGHT
 
-        if chosen < 0:
-            for side in range(2):
-                noise[side] += 0.125 * (min(heights[peak, side], signal[side] / 2) - noise[side])
+        # 2. Still none: an artefact or a change of gain may have left the thresholds too high.
+        # Go back with newly learned levels. Each stretch is retried once, so the loop ends.
+        if beat == _NO_PEAK and peak > relearned_at and waited > _RELEARN_AFTER_S * rate_hz:
+            restart = max(last_beat, relearned_at) + 1
+            new_level = learned[min(restart + 1, peak)]
+            relearned_at = peak
+            if 0 < new_level[_ENERGY] < signal_level[_ENERGY]:
+                signal_level[:] = new_level
+                noise_level[:] = 0
+                peak = restart
+                continue
+
+        # 3. The usual case: judge this peak at the full thresholds.
+        if (
+            beat == _NO_PEAK
+            and learned[peak, _ENERGY] > 0
+            and _passes(heights[peak], signal_level, noise_level, 1.0)
+            and not _is_t_wave(peak, last_beat, positions, steepness, rate_hz)
+        ):
+            beat = peak
+
+        # 4. Move the noise level or the signal level towards the peak.
+        if beat == _NO_PEAK:
+            for column in range(2):
+                # Capped, so that a tall T wave cannot lift the noise level up to the beats.
+                height = min(heights[peak, column], signal_level[column] / 2)
+                noise_level[column] += _LEVEL_WEIGHT * (height - noise_level[column])
             peak += 1
             continue
-        for side in range(2):
-            # Where the beats to come are far larger, the level must not lag behind them.
-            height = min(heights[chosen, side], max(_SURGE * signal[side], learned[chosen, side]))
-            signal[side] += weight * (height - signal[side])
-        if last >= 0:
-            intervals[count % 8] = min(places[chosen] - places[last], 2 * rate_hz)
-        beats[count], count, last, peak = places[chosen], count + 1, chosen, chosen + 1
-    return beats[:count]
+        for column in range(2):
+            # Where the beats to come are far larger, the cap must not hold the level back.
+            cap = max(_LARGEST_SURGE * signal_level[column], learned[beat, column])
+            height = min(heights[beat, column], cap)
+            signal_level[column] += weight * (height - signal_level[column])
+
+        if last_beat != _NO_PEAK:
+            interval = min(positions[beat] - positions[last_beat], _LONGEST_INTERVAL_S * rate_hz)
+            recent_intervals[n_beats % _RECENT_INTERVALS] = interval
+        beats[n_beats] = positions[beat]
+        n_beats += 1
+        last_beat = beat
+        peak = beat + 1
+    return beats[:n_beats]
 
 
 @njit(inline="always")
-def _passes(
-    height: np.ndarray, learned: np.ndarray, signal: np.ndarray, noise: np.ndarray, share: float
-) -> bool:
-    return bool(
-        learned[0] > 0
-        and height[0] > share * (noise[0] + 0.25 * (signal[0] - noise[0]))
-        and height[1] > share * (noise[1] + 0.25 * (signal[1] - noise[1]))
-    )
+def _passes(height: np.ndarray, signal: np.ndarray, noise: np.ndarray, scale: float) -> bool:
+    """Return whether a peak passes both thresholds.
+
+    Parameters
+    ----------
+    height, signal, noise : float arrays of shape (2,)
+        The peak's heights, and the two running levels.
+    scale : float
+        A factor on the thresholds.
+    """
+    energy_threshold = noise[_ENERGY] + _THRESHOLD_SHARE * (signal[_ENERGY] - noise[_ENERGY])
+    band_threshold = noise[_BAND] + _THRESHOLD_SHARE * (signal[_BAND] - noise[_BAND])
+    return height[_ENERGY] > scale * energy_threshold and height[_BAND] > scale * band_threshold
 
 
 @njit(inline="always")
 def _is_t_wave(
-    peak: int, last: int, places: np.ndarray, steepness: np.ndarray, rate_hz: float
+    peak: int, last_beat: int, positions: np.ndarray, steepness: np.ndarray, rate_hz: float
 ) -> bool:
-    soon = last >= 0 and places[peak] - places[last] < _T_WAVE_S * rate_hz
-    return bool(soon and steepness[peak] < steepness[last] / 2)
+    """Apply the paper's test: a T wave comes soon after a beat, and is less than half as steep.
+
+    Parameters
+    ----------
+    peak, last_beat : int
+        Indices into the arrays.
+    positions, steepness : arrays of shape (n_peaks,)
+    rate_hz : float
+    """
+    is_soon = last_beat >= 0 and positions[peak] - positions[last_beat] < _T_WAVE_S * rate_hz
+    return bool(is_soon and steepness[peak] < steepness[last_beat] / 2)
 
 
 @njit(inline="always")
 def _median(values: np.ndarray) -> float:
-    """The upper median of a few values, without allocating."""
+    """Return the upper median of a few values. Counting is faster than sorting a copy."""
     for value in values:
-        below = equal = 0
+        n_below = 0
+        n_equal = 0
         for other in values:
-            below, equal = below + (other < value), equal + (other == value)
-        if below <= len(values) // 2 < below + equal:
+            n_below += other < value
+            n_equal += other == value
+        if n_below <= len(values) // 2 < n_below + n_equal:
             return value
-    return values[0]
+    return values[0]  # Reached only with NaN.
 
 
 @njit(cache=True, nogil=True)
-def _peaks(energy: np.ndarray, refractory: int) -> np.ndarray:
-    """Local maxima, less those within the refractory period of a higher one."""
-    places, count = np.empty(len(energy) // refractory + 2, np.int64), 0
-    for at in range(1, len(energy) - 1):
-        here = energy[np.uint64(at)]
-        if (here > energy[np.uint64(at - 1)]) & (here >= energy[np.uint64(at + 1)]):
-            if not count or at - places[count - 1] > refractory:
-                places[count], count = at, count + 1
-            elif here > energy[places[count - 1]]:
-                places[count - 1] = at
-    return places[:count]
+def _local_maxima(energy: np.ndarray, refractory: int) -> np.ndarray:
+    """Return the positions of the maxima, less those within `refractory` samples of a higher."""
+    positions = np.empty(len(energy) // refractory + 2, np.int64)
+    n_peaks = 0
+    for sample in range(1, len(energy) - 1):
+        # Unsigned indices skip numba's check for negative ones, and `&` saves a branch.
+        here = energy[np.uint64(sample)]
+        if (here > energy[np.uint64(sample - 1)]) & (here >= energy[np.uint64(sample + 1)]):
+            if n_peaks == 0 or sample - positions[n_peaks - 1] > refractory:
+                positions[n_peaks] = sample
+                n_peaks += 1
+            elif here > energy[positions[n_peaks - 1]]:
+                positions[n_peaks - 1] = sample
+    return positions[:n_peaks]
 
 
 @njit(cache=True, nogil=True)
-def _measure(
-    places: np.ndarray, band: np.ndarray, slope: np.ndarray, energy: np.ndarray, reach: int
+def _measure_peaks(
+    positions: np.ndarray,
+    band_passed: np.ndarray,
+    squared_slope: np.ndarray,
+    energy: np.ndarray,
+    reach: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each peak's height in energy and in the band-passed signal, and its steepest slope."""
-    heights, steepness = np.zeros((len(places), 2)), np.zeros(len(places))
-    for peak, place in enumerate(places):
-        height = steepest = np.float32(0)
-        for at in range(max(place - reach, 0), min(place + reach + 1, len(band))):
-            height, steepest = (
-                max(height, abs(band[np.uint64(at)])),
-                max(steepest, slope[np.uint64(at)]),
-            )
-        heights[peak, 0], heights[peak, 1], steepness[peak] = (
-            energy[place],
-            height,
-            np.sqrt(steepest),
-        )
+    """Measure how high and how steep the signal is around each peak.
+
+    Parameters
+    ----------
+    positions : int array of shape (n_peaks,)
+    band_passed, squared_slope, energy : float32 arrays of shape (n_samples,)
+    reach : int
+        The number of samples to look at on either side.
+
+    Returns
+    -------
+    heights : float array of shape (n_peaks, 2)
+    steepness : float array of shape (n_peaks,)
+        The largest absolute slope.
+    """
+    heights = np.zeros((len(positions), 2))
+    steepness = np.zeros(len(positions))
+    for peak, position in enumerate(positions):
+        highest = np.float32(0)
+        steepest = np.float32(0)
+        for sample in range(max(position - reach, 0), min(position + reach + 1, len(energy))):
+            highest = max(highest, abs(band_passed[np.uint64(sample)]))
+            steepest = max(steepest, squared_slope[np.uint64(sample)])
+        heights[peak, _ENERGY] = energy[position]
+        heights[peak, _BAND] = highest
+        steepness[peak] = np.sqrt(steepest)
     return heights, steepness
 
 
 @njit(cache=True, nogil=True)
-def _learn(places: np.ndarray, heights: np.ndarray, energy: np.ndarray, window: int) -> np.ndarray:
-    """For each peak, the height of a typical beat in the seconds to come; 0 if there is no ECG.
+def _learn_levels(
+    positions: np.ndarray, heights: np.ndarray, energy: np.ndarray, window_size: int
+) -> np.ndarray:
+    """Estimate, at each peak, the heights of a typical beat in the seconds to come.
 
-    It is the median of several windows' highest peaks, which neither a spike nor a pause moves.
+    The signal is cut into windows that are long enough to hold a beat. The estimate is the
+    median of the highest peaks of the next few windows.
+
+    Parameters
+    ----------
+    positions : int array of shape (n_peaks,)
+    heights : float array of shape (n_peaks, 2)
+    energy : float32 array of shape (n_samples,)
+    window_size : int
+        In samples.
+
+    Returns
+    -------
+    float array of shape (n_peaks, 2)
+        0 where there is no ECG, as when a lead has come off.
     """
-    windows = max(len(energy) // window, 1)
-    tops, floors = np.zeros((2, windows)), np.empty(windows)
-    for peak, place in enumerate(places):
-        for side in range(2):
-            at = min(place // window, windows - 1)
-            tops[side, at] = max(tops[side, at], heights[peak, side])
-    for at in range(windows):
-        floors[at] = _median(energy[at * window : (at + 1) * window : window // 11])
-    typical, levels = np.sort(tops[0])[windows * 3 // 4], np.empty((windows, 2))
-    for at in range(windows):
-        start = max(min(at, windows - _LEARNING_WINDOWS), 0)
-        for side in range(2):
-            levels[at, side] = _median(tops[side, start : start + _LEARNING_WINDOWS])
-        # Faint and without distinct peaks, as when a lead has come off.
-        top, floor = tops[0, at], _median(floors[max(at - 1, 0) : at + 2])
-        if top < typical * (0.02 if top < 12 * floor else 1e-4):
-            levels[at] = 0
-        elif levels[at, 0] < top / 50:
-            levels[at, 0], levels[at, 1] = top, tops[1, at]
-    return levels[np.minimum(places // window, windows - 1)]
+    n_windows = max(len(energy) // window_size, 1)
+    window_of_peak = np.minimum(positions // window_size, n_windows - 1)
+    highest = np.zeros((2, n_windows))
+    for peak, window in enumerate(window_of_peak):
+        for column in range(2):
+            highest[column, window] = max(highest[column, window], heights[peak, column])
+
+    backgrounds = np.empty(n_windows)
+    stride = window_size // _BACKGROUND_SAMPLES
+    for window in range(n_windows):
+        start = window * window_size
+        backgrounds[window] = _median(energy[start : start + window_size : stride])
+
+    # The upper quartile is still a beat when much of the signal holds no ECG.
+    typical_top = np.sort(highest[_ENERGY])[n_windows * 3 // 4]
+    levels = np.empty((n_windows, 2))
+    for window in range(n_windows):
+        first = max(min(window, n_windows - _LEARNING_WINDOWS), 0)
+        for column in range(2):
+            levels[window, column] = _median(highest[column, first : first + _LEARNING_WINDOWS])
+
+        top = highest[_ENERGY, window]
+        background = _median(backgrounds[max(window - 1, 0) : window + 2])
+        is_indistinct = top < _DISTINCT_RATIO * background
+        no_ecg_share = _NO_ECG_SHARE_IF_INDISTINCT if is_indistinct else _NO_ECG_SHARE_IF_DISTINCT
+        if top < typical_top * no_ecg_share:
+            levels[window] = 0
+        elif levels[window, _ENERGY] < top / _GAIN_JUMP_RATIO:
+            levels[window, _ENERGY] = top
+            levels[window, _BAND] = highest[_BAND, window]
+    return levels[window_of_peak]

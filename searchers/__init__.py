@@ -1,4 +1,16 @@
-"""Searchers propose feature subsets. They know nothing of data or classifiers."""
+"""Searchers propose feature subsets. They know nothing of data or classifiers.
+
+A subset is a *mask*: a boolean row with one entry for each feature. A searcher is asked for
+a batch of masks, and is then told their scores. Higher scores are better.
+
+Start with `base` (that interface) and `random_search` (its shortest use). Then:
+
+- `space`: the subsets that are allowed, and random moves among them.
+- `loop`: runs a searcher. `archive` keeps the scores, and `parsimony` penalises large subsets.
+- `ga`, `bee_colony`, `sequential`, `optuna_samplers`, `fixed`: the other searchers.
+- `scripted`: a base class for writing a searcher as one generator.
+- `registry`: the name of each searcher in a spec. A new searcher adds one line there.
+"""
 
 from searchers.archive import Archive
 from searchers.base import Searcher, SearcherSettings

@@ -1,72 +1,149 @@
 """Every subset that a search has scored."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from searchers.parsimony import Parsimony
 
 
+class Progress(NamedTuple):
+    """How far a search had come after one batch."""
+
+    n_scored: int
+    best_score: float
+
+
 class Archive:
-    """Holds up to `capacity` distinct subsets with their scores."""
+    """The distinct subsets of one search, with their scores.
+
+    Parameters
+    ----------
+    capacity : int
+        The most subsets to score: the budget of the search.
+    parsimony : Parsimony, optional
+        A penalty on large subsets. It changes `merits` and `best_mask`, but never a score.
+
+    Attributes
+    ----------
+    history : list of Progress
+        One entry for each call of `add`.
+    """
 
     def __init__(self, capacity: int, parsimony: Parsimony | None = None) -> None:
-        self.capacity, self._parsimony = capacity, parsimony
+        self.capacity = capacity
+        self.history: list[Progress] = []
+        self._parsimony = parsimony
         self._scores: dict[bytes, float] = {}
-        self._by_size: dict[int, tuple[float, np.ndarray]] = {}
-        self._top = -np.inf
-        self.history: list[tuple[int, float]] = []
-        """After each batch: the subsets scored so far and the best score so far."""
+        # The penalty depends only on size, so the winner is always the best subset of some size.
+        self._score_by_size: dict[int, float] = {}
+        self._mask_by_size: dict[int, np.ndarray] = {}
+        self._best_score = -np.inf
 
     def __len__(self) -> int:
         return len(self._scores)
 
     @property
     def full(self) -> bool:
+        """Whether the budget is spent."""
         return len(self) >= self.capacity
 
     @property
     def best_by_size(self) -> dict[int, float]:
-        return {size: self._by_size[size][0] for size in sorted(self._by_size)}
+        """The best score at each subset size that was tried, from small to large."""
+        return dict(sorted(self._score_by_size.items()))
 
     @property
     def best_score(self) -> float:
-        return self._top
+        """The highest score. With parsimony, `best_mask` may have scored less."""
+        return self._best_score
 
     @property
     def best_mask(self) -> np.ndarray:
-        """The smallest subset with the best merit; of several, the first found."""
-        masks = np.array([self._by_size[size][1] for size in sorted(self._by_size)])
+        """The subset with the highest merit, as a bool array of shape (n_features,).
+
+        A tie goes to the smaller subset, and then to the one that was found first.
+        """
+        masks = np.array([self._mask_by_size[size] for size in sorted(self._mask_by_size)])
         return masks[self.merits(masks).argmax()]
 
     def unseen(self, masks: np.ndarray) -> np.ndarray:
-        """The distinct masks without a score, as many as there is room for."""
-        fresh = {key: row for row, key in enumerate(keys(masks)) if key not in self._scores}
-        return masks[list(fresh.values())[: self.capacity - len(self)]]
+        """Return the masks that still need a score.
+
+        Parameters
+        ----------
+        masks : bool array of shape (n_subsets, n_features)
+
+        Returns
+        -------
+        bool array of shape (n_new, n_features)
+            Without duplicates, in the given order, and no more than the budget has room for.
+        """
+        row_of_key = {key: row for row, key in enumerate(_keys(masks)) if key not in self._scores}
+        room = self.capacity - len(self)
+        return masks[list(row_of_key.values())[:room]]
 
     def add(self, masks: np.ndarray, scores: Sequence[float] | np.ndarray) -> None:
-        values = np.asarray(scores, dtype=float)
-        if not np.isfinite(values).all():
+        """Record the scores of one batch.
+
+        Parameters
+        ----------
+        masks : bool array of shape (n_subsets, n_features)
+        scores : array-like of shape (n_subsets,)
+
+        Raises
+        ------
+        FloatingPointError
+            If a score is NaN or infinite.
+        """
+        score_array = np.asarray(scores, dtype=float)
+        if not np.isfinite(score_array).all():
             raise FloatingPointError("the fitness of a subset is not a finite number")
-        listed = values.tolist()
-        self._scores.update(zip(keys(masks), listed, strict=True))
-        for row, (size, score) in enumerate(zip(masks.sum(axis=1).tolist(), listed, strict=True)):
-            if size not in self._by_size or score > self._by_size[size][0]:
-                self._by_size[size] = score, masks[row].copy()
-        self._top = max([self._top, *listed])
-        self.history.append((len(self), self._top))
+        # The loop below is faster over Python's numbers than over NumPy's.
+        score_list = score_array.tolist()
+        sizes = masks.sum(axis=1).tolist()
+        self._scores.update(zip(_keys(masks), score_list, strict=True))
+        for row, (size, score) in enumerate(zip(sizes, score_list, strict=True)):
+            if size not in self._score_by_size or score > self._score_by_size[size]:
+                self._score_by_size[size] = score
+                # Copied, because a searcher may reuse its array for the next batch.
+                self._mask_by_size[size] = masks[row].copy()
+        self._best_score = max([self._best_score, *score_list])
+        self.history.append(Progress(len(self), self._best_score))
 
     def scores(self, masks: np.ndarray) -> np.ndarray:
-        return np.array([self._scores[key] for key in keys(masks)])
+        """Look up the scores of masks that were added.
+
+        Parameters
+        ----------
+        masks : bool array of shape (n_subsets, n_features)
+
+        Returns
+        -------
+        float array of shape (n_subsets,)
+        """
+        return np.array([self._scores[key] for key in _keys(masks)])
 
     def merits(self, masks: np.ndarray) -> np.ndarray:
-        """What steers the searcher: the scores, less any price on size."""
+        """Return what the searcher is told: the scores, less any penalty on size.
+
+        Parameters
+        ----------
+        masks : bool array of shape (n_subsets, n_features)
+            Masks that were added.
+
+        Returns
+        -------
+        float array of shape (n_subsets,)
+        """
         if self._parsimony is None:
             return self.scores(masks)
-        return self.scores(masks) - self._parsimony.price(masks.sum(axis=1), self._top)
+        return self.scores(masks) - self._parsimony.penalty(masks.sum(axis=1), self._best_score)
 
 
-def keys(masks: np.ndarray) -> list[bytes]:
-    """A hashable key for each mask."""
-    packed = np.ascontiguousarray(np.packbits(masks, axis=1))
+def _keys(masks: np.ndarray) -> list[bytes]:
+    """Return a hashable key for each mask."""
+    packed = np.ascontiguousarray(np.packbits(masks, axis=1))  # (n_subsets, n_bytes)
+    # Viewing each row as one item of raw bytes converts the batch without a Python loop.
     return packed.view(f"V{packed.shape[1]}").ravel().tolist()

@@ -1,56 +1,90 @@
-"""The ask and tell interface."""
+"""The ask and tell interface that every searcher implements."""
 
 import sys
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from searchers.space import Space
 
+# What the default genetic algorithm proposes (40 individuals, 40 generations), so that searchers
+# with no end of their own are compared with it at equal cost.
+DEFAULT_BUDGET = 1600
+_UNLIMITED = sys.maxsize
+
 
 class SearcherSettings(BaseModel):
+    """The base of a searcher's options. A misspelt name or a wrong type is an error."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
 class Searcher(ABC):
-    """Proposes subsets in batches. All its randomness comes from `self.rng`."""
+    """Proposes subsets in batches, and learns from their scores.
+
+    A subclass implements `ask` and `tell`. The caller owns the loop: see `searchers.search`.
+    The first line of a subclass's docstring is shown by `hivesift list`.
+
+    Parameters
+    ----------
+    space : Space
+        The subsets that may be proposed.
+    seed : int
+        Seeds `rng`.
+    **options
+        The fields of the class's `Settings`.
+
+    Attributes
+    ----------
+    rng : numpy.random.Generator
+        All randomness must come from here, so that a resumed study repeats its search.
+    settings : SearcherSettings
+        The validated options.
+    done : bool
+        A searcher sets this to end the search before the budget is spent.
+    """
 
     Settings: ClassVar[type[SearcherSettings]] = SearcherSettings
+    """The options that this searcher takes."""
+    description: ClassVar[str] = ""
+    """A noun phrase for the report, which says "Features were selected by ..."."""
     idle_limit: ClassVar[int] = 1000
-    """After this many batches in a row with nothing new, the searcher has converged."""
+    """After this many batches in a row with no new subset, the searcher has converged."""
 
-    def __init__(self, space: Space, seed: int, **options: Any) -> None:
+    def __init__(self, space: Space, seed: int, **options: object) -> None:
         self.space = space
         self.rng = np.random.default_rng(seed)
-        self.settings: Any = self.Settings(**options)
+        self.settings = self.Settings(**options)
         self.done = False
 
     @property
     def default_budget(self) -> int:
         """The most distinct subsets to score when the user sets no budget."""
-        return self.most_subsets if self.most_subsets < sys.maxsize else 1600
+        return self.most_subsets if self.most_subsets < _UNLIMITED else DEFAULT_BUDGET
 
     @property
     def most_subsets(self) -> int:
-        """How many it proposes at most before it stops by itself."""
-        return sys.maxsize
+        """The most subsets it proposes before it stops itself; `sys.maxsize` if unlimited."""
+        return _UNLIMITED
 
     @abstractmethod
     def ask(self) -> np.ndarray:
-        """Boolean masks within the space, shaped (subset, feature)."""
+        """Propose the next batch.
+
+        Returns
+        -------
+        bool array of shape (n_subsets, n_features)
+            Masks within the space. One that was proposed before costs nothing to score.
+        """
 
     @abstractmethod
     def tell(self, scores: np.ndarray) -> None:
-        """Take the scores of the masks last asked. Higher is better. May set `done`."""
+        """Learn from the scores of the last batch, and set `done` if the search is over.
 
-
-def ranking(masks: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Indices from best to worst. Among equal scores the smaller subset wins."""
-    return np.lexsort((masks.sum(axis=1), -scores))
-
-
-def merit(mask: np.ndarray, score: float) -> tuple[float, int]:
-    """A key that is greater for the better subset, in the order of `ranking`."""
-    return float(score), -int(np.count_nonzero(mask))
+        Parameters
+        ----------
+        scores : float array of shape (n_subsets,)
+            One for each mask that `ask` returned. Higher is better.
+        """

@@ -1,13 +1,29 @@
-"""Karaboğa's artificial bee colony, on subsets."""
+"""The artificial bee colony of Karaboğa (2005), adapted to subsets.
+
+A food source is a subset, and its nectar is the subset's score. An iteration has three phases:
+
+1. Each employed bee tries a neighbour of its own source.
+2. Each onlooker picks a source, preferring high scores, and tries a neighbour of it.
+3. A scout replaces a source that has stopped improving with a random one.
+"""
 
 import numpy as np
 from pydantic import Field
 
-from searchers.base import SearcherSettings, merit
+from searchers.base import SearcherSettings
 from searchers.scripted import Script, ScriptedSearcher
+
+# An onlooker's weight for a source runs from 0.1 (worst) to 1 (best), so none is ruled out.
+_LEAST_WEIGHT = 0.1
+_WEIGHT_RANGE = 0.9
+# In the paper's step, φ is uniform in [-1, 1], so half of the steps lead towards the partner.
+_TOWARDS_PARTNER = 0.5
+_MOVES = _ADD, _DROP, _SWAP = range(3)
 
 
 class ABCSettings(SearcherSettings):
+    """The options under `search.abc`."""
+
     sources: int = Field(10, ge=2, le=10_000, description="food sources, each with an employed bee")
     onlookers: int = Field(10, ge=1, le=10_000)
     limit: int = Field(100, ge=1, description="failed trials before a source is abandoned")
@@ -19,54 +35,87 @@ class BeeColony(ScriptedSearcher):
 
     Settings = ABCSettings
     settings: ABCSettings
+    description = "an artificial bee colony"
 
     @property
     def most_subsets(self) -> int:
-        bees = self.settings.sources + self.settings.onlookers + 1
+        scouts = 1
+        bees = self.settings.sources + self.settings.onlookers + scouts
         return self.settings.sources + self.settings.iterations * bees
 
     def script(self) -> Script:
-        settings = self.settings
-        self._sources = self.space.sample(settings.sources, self.rng)
-        self._nectar = np.array((yield self._sources.copy()), dtype=float)
-        self._trials = np.zeros(settings.sources, int)
-        for _ in range(settings.iterations):
-            yield from self._forage(np.arange(settings.sources))
-            yield from self._forage(self._dance())
-            if self._trials.max() >= settings.limit:
-                spent, scouted = self._trials.argmax(), self.space.sample(1, self.rng)
-                [self._nectar[spent]] = yield scouted
-                self._sources[spent], self._trials[spent] = scouted[0], 0
+        n_sources = self.settings.sources
+        self._sources = self.space.sample(n_sources, self.rng)  # (n_sources, n_features)
+        scores = yield self._sources.copy()
+        self._scores = np.array(scores, dtype=float)
+        self._failed_trials = np.zeros(n_sources, int)
+        for _ in range(self.settings.iterations):
+            yield from self._try_neighbours(np.arange(n_sources))
+            yield from self._try_neighbours(self._onlooker_choices())
+            if self._failed_trials.max() >= self.settings.limit:
+                yield from self._scout()
 
-    def _dance(self) -> np.ndarray:
-        """The sources that the onlookers visit, the richer the likelier."""
-        surplus = self._nectar - self._nectar.min()
-        appeal = 0.1 + 0.9 * surplus / (surplus.max() or 1)
-        return self.rng.choice(len(appeal), self.settings.onlookers, p=appeal / appeal.sum())
+    def _onlooker_choices(self) -> np.ndarray:
+        """Draw the index of a source for each onlooker."""
+        # Scores often differ by little, so they are stretched over their own range first.
+        surplus = self._scores - self._scores.min()
+        score_range = surplus.max() or 1  # All sources may have the same score.
+        weights = _LEAST_WEIGHT + _WEIGHT_RANGE * surplus / score_range
+        return self.rng.choice(len(weights), self.settings.onlookers, p=weights / weights.sum())
 
-    def _forage(self, visited: np.ndarray) -> Script:
+    def _try_neighbours(self, visited: np.ndarray) -> Script:
+        """Score a neighbour of each visited source, and keep the better of the two."""
         neighbours = self._neighbours(visited)
         scores = yield neighbours
         for source, mask, score in zip(visited, neighbours, scores, strict=True):
-            new, old = merit(mask, score), merit(self._sources[source], self._nectar[source])
-            self._trials[source] = 0 if new > old else self._trials[source] + 1
+            new = _comparison_key(mask, score)
+            old = _comparison_key(self._sources[source], self._scores[source])
+            self._failed_trials[source] = 0 if new > old else self._failed_trials[source] + 1
+            # A tie is a failed trial, but it is taken, so that a source can cross a plateau.
             if new >= old:
-                self._sources[source], self._nectar[source] = mask, score
+                self._sources[source] = mask
+                self._scores[source] = score
+
+    def _scout(self) -> Script:
+        """Replace the source that has failed most often with a random subset."""
+        abandoned = self._failed_trials.argmax()
+        masks = self.space.sample(1, self.rng)
+        scores = yield masks
+        self._sources[abandoned] = masks[0]
+        self._scores[abandoned] = scores[0]
+        self._failed_trials[abandoned] = 0
 
     def _neighbours(self, visited: np.ndarray) -> np.ndarray:
-        """v = x + φ(x - partner) on subsets: add, drop or swap one feature.
+        """Return each visited source with one feature added, dropped or swapped.
 
-        Half the bees move towards a partner, by preferring a feature on which the two differ.
+        This stands for the paper's step v = x + φ(x - partner). A bee moves towards its
+        partner by preferring a feature on which the two differ.
         """
-        rng, count, bees = self.rng, len(self._sources), np.arange(len(visited))
-        masks = self._sources[visited]
-        partners = self._sources[(visited + rng.integers(1, count, len(bees))) % count]
-        preference = 1 + rng.random(masks.shape)
-        preference += (masks != partners) & (rng.random((len(bees), 1)) < 0.5)
-        incoming, outgoing = (preference * ~masks).argmax(1), (preference * masks).argmax(1)
-        sizes, move = masks.sum(axis=1), rng.integers(3, size=len(bees))
-        only_add = (move == 0) & (sizes < self.space.max_features)
-        only_drop = (move == 1) & (sizes > self.space.min_features)
-        masks[bees[~only_add], outgoing[~only_add]] = False
-        masks[bees[~only_drop], incoming[~only_drop]] = True
+        rng = self.rng
+        n_sources = len(self._sources)
+        n_bees = len(visited)
+        masks = self._sources[visited]  # A copy, of shape (n_bees, n_features).
+        # An offset of at least 1 makes the partner another source.
+        partners = self._sources[(visited + rng.integers(1, n_sources, n_bees)) % n_sources]
+
+        # Priorities lie in [1, 2), or in [2, 3) if preferred. Masking sets the others to 0.
+        priorities = 1 + rng.random(masks.shape)
+        follows_partner = rng.random((n_bees, 1)) < _TOWARDS_PARTNER
+        priorities += (masks != partners) & follows_partner
+        incoming = (priorities * ~masks).argmax(axis=1)
+        outgoing = (priorities * masks).argmax(axis=1)
+
+        # An add or a drop that would break the size limits becomes a swap.
+        sizes = masks.sum(axis=1)
+        moves = rng.integers(len(_MOVES), size=n_bees)
+        only_adds = (moves == _ADD) & (sizes < self.space.max_features)
+        only_drops = (moves == _DROP) & (sizes > self.space.min_features)
+        bees = np.arange(n_bees)
+        masks[bees[~only_adds], outgoing[~only_adds]] = False
+        masks[bees[~only_drops], incoming[~only_drops]] = True
         return self.space.repair(masks, rng)
+
+
+def _comparison_key(mask: np.ndarray, score: float) -> tuple[float, int]:
+    """Return a key that is greater for the higher score, and then for the smaller subset."""
+    return float(score), -int(np.count_nonzero(mask))

@@ -1,4 +1,4 @@
-"""No search."""
+"""The searcher for a variant whose features are fixed in advance."""
 
 import numpy as np
 
@@ -13,4 +13,5 @@ class AllFeatures(ScriptedSearcher):
         return 1
 
     def script(self) -> Script:
+        # The caller has already narrowed the space to the columns in `search.features`.
         yield np.ones((1, self.space.n_features), bool)

@@ -1,15 +1,17 @@
-"""A binary genetic algorithm."""
+"""A binary genetic algorithm. An individual is a subset, with one gene for each feature."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from searchers.base import Searcher, SearcherSettings, ranking
+from searchers.base import Searcher, SearcherSettings
 from searchers.space import Space
 
 
 class GASettings(SearcherSettings):
+    """The options under `search.ga`."""
+
     population: int = Field(40, ge=2, le=100_000)
     generations: int = Field(40, ge=1)
     patience: int = Field(10, ge=1, description="generations without gain before it stops")
@@ -27,20 +29,22 @@ class GASettings(SearcherSettings):
 
 
 class GeneticAlgorithm(Searcher):
-    """Genetic algorithm: elitism, tournament selection, uniform crossover, bit-flip mutation."""
+    """Genetic algorithm: elitism, tournament selection, uniform crossover, bit-flip mutation.
+
+    A batch is one generation. The parameters are those of `Searcher`, and the options are
+    the fields of `GASettings`.
+    """
 
     Settings = GASettings
     settings: GASettings
+    description = "a genetic algorithm"
 
-    def __init__(self, space: Space, seed: int, **options: Any) -> None:
+    def __init__(self, space: Space, seed: int, **options: object) -> None:
         super().__init__(space, seed, **options)
-        if self.settings.local:
-            self._population = space.sample_small(self.settings.population, self.rng)
-        else:
-            coins = self.rng.random((self.settings.population, space.n_features)) < 0.5
-            self._population = space.repair(coins, self.rng)
-        self._best = -np.inf
-        self._generation = self._last_gain = 0
+        self._population = self._first_generation()  # (population, n_features)
+        self._generation = 0
+        self._best_score = -np.inf
+        self._generation_of_best = 0
 
     @property
     def most_subsets(self) -> int:
@@ -51,23 +55,44 @@ class GeneticAlgorithm(Searcher):
 
     def tell(self, scores: np.ndarray) -> None:
         self._generation += 1
-        if scores.max() > self._best:
-            self._best, self._last_gain = scores.max(), self._generation
-        self.done = (
-            self._generation >= self.settings.generations
-            or self._generation - self._last_gain >= self.settings.patience
-        )
-        ranked = self._population[ranking(self._population, scores)]
-        self._population = np.concatenate([ranked[: self.settings.elite], self._breed(ranked)])
+        if scores.max() > self._best_score:
+            self._best_score = scores.max()
+            self._generation_of_best = self._generation
+        stalled = self._generation - self._generation_of_best >= self.settings.patience
+        self.done = stalled or self._generation >= self.settings.generations
+
+        # From best to worst. The last key of `lexsort` leads, so size only breaks ties.
+        sizes = self._population.sum(axis=1)
+        ranked = self._population[np.lexsort((sizes, -scores))]
+        elite = ranked[: self.settings.elite]
+        children = self._mutate(self._breed(ranked))
+        self._population = np.concatenate([elite, children])
+
+    def _first_generation(self) -> np.ndarray:
+        if self.settings.local:
+            return self.space.sample_small(self.settings.population, self.rng)
+        # The textbook start: each feature is in half of the individuals.
+        masks = self.rng.random((self.settings.population, self.space.n_features)) < 0.5
+        return self.space.repair(masks, self.rng)
 
     def _breed(self, ranked: np.ndarray) -> np.ndarray:
-        settings, rng, width = self.settings, self.rng, self.space.n_features
-        count = settings.population - settings.elite
-        winners = rng.integers(len(ranked), size=(settings.tournament, 2, count)).min(axis=0)
-        mothers, fathers = ranked[winners]
-        crossed = rng.random((count, 1)) < settings.crossover
-        children = np.where(crossed & (rng.random((count, width)) < 0.5), fathers, mothers)
-        if settings.local:
-            return self.space.nudge(children, rng)
-        rate = 1 / width if settings.mutation is None else settings.mutation
-        return self.space.repair(children ^ (rng.random((count, width)) < rate), rng)
+        """Return the children of a population that is sorted from best to worst."""
+        settings = self.settings
+        n_children = settings.population - settings.elite
+        # Two tournaments for each child. The contender with the lowest rank wins.
+        contenders = self.rng.integers(len(ranked), size=(settings.tournament, 2, n_children))
+        mothers, fathers = ranked[contenders.min(axis=0)]  # Each (n_children, n_features).
+        # Uniform crossover takes each gene from either parent. Other children copy the mother.
+        is_crossed = self.rng.random((n_children, 1)) < settings.crossover
+        from_father = self.rng.random(mothers.shape) < 0.5
+        return np.where(is_crossed & from_father, fathers, mothers)
+
+    def _mutate(self, children: np.ndarray) -> np.ndarray:
+        if self.settings.local:
+            # Bit flips would mostly add features to a small subset of a wide table.
+            return self.space.nudge(children, self.rng)
+        rate = self.settings.mutation
+        if rate is None:
+            rate = 1 / self.space.n_features  # One flip in each child, on average.
+        flips = self.rng.random(children.shape) < rate
+        return self.space.repair(children ^ flips, self.rng)

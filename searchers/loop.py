@@ -1,4 +1,8 @@
-"""The one search loop."""
+"""The search loop: ask, score what is new, tell.
+
+`search` runs it whole. A caller that scores elsewhere, such as on a cluster, writes the same
+three lines with `open_archive` and `unscored`.
+"""
 
 from collections.abc import Callable, Iterator
 
@@ -9,38 +13,91 @@ from searchers.base import Searcher
 from searchers.parsimony import Parsimony
 
 
-def open_archive(
-    searcher: Searcher, budget: int | None, parsimony: Parsimony | None = None
-) -> Archive:
-    capacity = searcher.space.count(searcher.default_budget if budget is None else budget)
-    return Archive(capacity, parsimony)
-
-
-def unscored(searcher: Searcher, archive: Archive) -> Iterator[np.ndarray]:
-    """Yield the searcher's new subsets. The caller adds their scores to the archive each time."""
-    idle = 0
-    while not (searcher.done or archive.full) and idle < searcher.idle_limit:
-        masks = _checked(searcher, searcher.ask())
-        fresh = archive.unseen(masks)
-        idle = 0 if len(fresh) else idle + 1
-        if len(fresh):
-            yield fresh
-        if not archive.full:
-            searcher.tell(archive.merits(masks))
-
-
 def search(
     searcher: Searcher, score: Callable[[np.ndarray], np.ndarray], budget: int | None = None
 ) -> Archive:
-    """Score the searcher's proposals until it stops or `budget` distinct subsets are scored."""
+    """Score a searcher's proposals until it stops or the budget is spent.
+
+    Parameters
+    ----------
+    searcher : Searcher
+    score : callable
+        Takes masks of shape (n_subsets, n_features) and returns finite scores of shape
+        (n_subsets,). Higher is better. It never gets the same subset twice.
+    budget : int, optional
+        The most distinct subsets to score. The default is `searcher.default_budget`.
+
+    Returns
+    -------
+    Archive
+        Every subset that was scored. The winner is its `best_mask`.
+    """
     archive = open_archive(searcher, budget)
     for masks in unscored(searcher, archive):
         archive.add(masks, score(masks))
     return archive
 
 
-def _checked(searcher: Searcher, proposal: np.ndarray) -> np.ndarray:
-    masks, space = np.asarray(proposal, dtype=bool), searcher.space
+def open_archive(
+    searcher: Searcher, budget: int | None, parsimony: Parsimony | None = None
+) -> Archive:
+    """Return an empty archive for one search.
+
+    Parameters
+    ----------
+    searcher : Searcher
+    budget : int or None
+        The most distinct subsets to score. None means `searcher.default_budget`.
+    parsimony : Parsimony, optional
+        A penalty on large subsets.
+
+    Returns
+    -------
+    Archive
+        It is full once the budget is spent, or once every subset in the space has a score.
+    """
+    if budget is None:
+        budget = searcher.default_budget
+    return Archive(searcher.space.count(limit=budget), parsimony)
+
+
+def unscored(searcher: Searcher, archive: Archive) -> Iterator[np.ndarray]:
+    """Run a searcher, and yield those of its proposals that have no score yet.
+
+    Parameters
+    ----------
+    searcher : Searcher
+    archive : Archive
+        The caller must add the scores of each batch to it before taking the next batch.
+
+    Yields
+    ------
+    bool array of shape (n_subsets, n_features)
+        At least one mask.
+
+    Raises
+    ------
+    ValueError
+        If the searcher proposes a mask outside its space.
+    """
+    idle_batches = 0
+    while not searcher.done and not archive.full and idle_batches < searcher.idle_limit:
+        masks = _ask_and_check(searcher)
+        new_masks = archive.unseen(masks)
+        if len(new_masks):
+            idle_batches = 0
+            yield new_masks
+        else:
+            idle_batches += 1
+        # If the budget ended within this batch, some of its masks have no score to tell.
+        if not archive.full:
+            searcher.tell(archive.merits(masks))
+
+
+def _ask_and_check(searcher: Searcher) -> np.ndarray:
+    """Return the next batch. It is checked because users can bring their own searchers."""
+    masks = np.asarray(searcher.ask(), dtype=bool)
+    space = searcher.space
     if masks.ndim != 2 or masks.shape[1] != space.n_features or not space.contains(masks).all():
         raise ValueError(
             f"{type(searcher).__name__}.ask must return masks shaped (n, {space.n_features}), "

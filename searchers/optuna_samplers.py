@@ -1,17 +1,34 @@
-"""TPE and NSGA-II, through Optuna's ask and tell."""
+"""TPE (Bergstra et al. 2011) and NSGA-II (Deb et al. 2002), through Optuna's ask and tell.
+
+Optuna proposes categorical parameters, here called genes. They encode a subset in one of two ways:
+
+- By feature: a gene for each feature, which says whether it is in.
+- By slot: a gene for each of `max_features` slots, which says what feature fills it.
+"""
 
 from abc import abstractmethod
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import Field
 
 from searchers.base import SearcherSettings
 from searchers.scripted import Script, ScriptedSearcher
+from searchers.space import Space
+
+if TYPE_CHECKING:
+    from optuna import Study
 
 
-def quiet_optuna() -> Any:
-    """Imported late, since most studies do without it."""
+def quiet_optuna() -> ModuleType:
+    """Import Optuna, and turn off its log line for each trial.
+
+    Returns
+    -------
+    module
+        `optuna`. It is imported late because that is slow and most studies do without it.
+    """
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -19,43 +36,68 @@ def quiet_optuna() -> Any:
 
 
 class _OptunaSearcher(ScriptedSearcher):
-    """A trial is a yes or no for each feature, or, for small subsets, a feature for each slot."""
+    """Asks an Optuna study for a batch of trials, each of which is one subset."""
 
+    # Optuna's proposals are costly, so a converged search should end soon.
     idle_limit = 20
 
+    @property
     @abstractmethod
-    def _open(self, optuna: Any, seed: int) -> tuple[Any, int]:
-        """The study, and the trials in a batch."""
+    def _batch_size(self) -> int:
+        """The number of trials in a batch."""
 
     @abstractmethod
-    def _objectives(self, mask: np.ndarray, score: float) -> list[float]: ...
+    def _create_study(self, seed: int) -> "Study":
+        """Return an Optuna study with this searcher's sampler."""
+
+    @abstractmethod
+    def _objectives(self, mask: np.ndarray, score: float) -> list[float]:
+        """Return a trial's value in each of the study's directions."""
 
     def script(self) -> Script:
-        optuna, space = quiet_optuna(), self.space
-        study, batch = self._open(optuna, int(self.rng.integers(2**31)))
-        choice, width = optuna.distributions.CategoricalDistribution, space.n_features
-        by_slot = space.max_features < width / 2
-        if by_slot:
-            # The choice `width` leaves a slot empty.
-            sizes = [width + (slot >= space.min_features) for slot in range(space.max_features)]
-        else:
-            sizes = [2] * width
-        distributions = {str(gene): choice(range(size)) for gene, size in enumerate(sizes)}
+        categorical = quiet_optuna().distributions.CategoricalDistribution
+        study = self._create_study(seed=int(self.rng.integers(2**31)))
+        distributions = {
+            str(gene): categorical(range(n_choices))
+            for gene, n_choices in enumerate(_choices_per_gene(self.space))
+        }
         while True:
-            trials = [study.ask(distributions) for _ in range(batch)]
-            genes = np.array([[p[g] for g in distributions] for p in (t.params for t in trials)])
-            masks = np.zeros((batch, width + 1), bool)
-            if by_slot:
-                np.put_along_axis(masks, genes, True, axis=1)
-            else:
-                masks[:, :width] = genes
-            masks = space.repair(masks[:, :width], self.rng)
+            trials = [study.ask(distributions) for _ in range(self._batch_size)]
+            # `params` copies on each access, so it is read once for each trial.
+            parameters = [trial.params for trial in trials]
+            genes = np.array([[chosen[gene] for gene in distributions] for chosen in parameters])
+            masks = self.space.repair(_decode(genes, self.space), self.rng)
             scores = yield masks
             for trial, mask, score in zip(trials, masks, scores, strict=True):
                 study.tell(trial, self._objectives(mask, float(score)))
 
 
+def _encodes_by_slot(space: Space) -> bool:
+    """Genes by feature choose about half of the features at first. Is that too many?"""
+    return space.max_features < space.n_features / 2
+
+
+def _choices_per_gene(space: Space) -> list[int]:
+    if not _encodes_by_slot(space):
+        return [2] * space.n_features
+    # An optional slot has one more choice, `n_features`, which leaves it empty.
+    n_optional = space.max_features - space.min_features
+    return [space.n_features] * space.min_features + [space.n_features + 1] * n_optional
+
+
+def _decode(genes: np.ndarray, space: Space) -> np.ndarray:
+    """Turn genes of shape (n_trials, n_genes) into masks, which may break the size limits."""
+    if not _encodes_by_slot(space):
+        return genes.astype(bool)
+    # Empty slots land in a spare last column.
+    masks = np.zeros((len(genes), space.n_features + 1), bool)
+    np.put_along_axis(masks, genes, True, axis=1)
+    return masks[:, :-1]
+
+
 class TPESettings(SearcherSettings):
+    """The options under `search.tpe`."""
+
     batch: int = Field(8, ge=1, le=10_000)
     startup: int = Field(24, ge=1, description="random subsets before the model is used")
 
@@ -64,20 +106,30 @@ class TPE(_OptunaSearcher):
     """Tree-structured Parzen estimator: costly proposals, for costly classifiers."""
 
     Settings = TPESettings
+    settings: TPESettings
+    description = "a tree-structured Parzen estimator"
 
     @property
     def default_budget(self) -> int:
+        # Small, because each proposal refits a model to all the trials before it.
         return 200
 
-    def _open(self, optuna: Any, seed: int) -> tuple[Any, int]:
+    @property
+    def _batch_size(self) -> int:
+        return self.settings.batch
+
+    def _create_study(self, seed: int) -> "Study":
+        optuna = quiet_optuna()
         sampler = optuna.samplers.TPESampler(n_startup_trials=self.settings.startup, seed=seed)
-        return optuna.create_study(sampler=sampler, direction="maximize"), self.settings.batch
+        return optuna.create_study(sampler=sampler, direction="maximize")
 
     def _objectives(self, mask: np.ndarray, score: float) -> list[float]:
         return [score]
 
 
 class NSGA2Settings(SearcherSettings):
+    """The options under `search.nsga2`."""
+
     population: int = Field(40, ge=2, le=10_000)
 
 
@@ -85,11 +137,17 @@ class NSGA2(_OptunaSearcher):
     """NSGA-II: seeks the best score at every subset size at once."""
 
     Settings = NSGA2Settings
+    settings: NSGA2Settings
+    description = "NSGA-II"
 
-    def _open(self, optuna: Any, seed: int) -> tuple[Any, int]:
-        population = self.settings.population
-        sampler = optuna.samplers.NSGAIISampler(population_size=population, seed=seed)
-        return optuna.create_study(sampler=sampler, directions=["maximize", "minimize"]), population
+    @property
+    def _batch_size(self) -> int:
+        return self.settings.population
+
+    def _create_study(self, seed: int) -> "Study":
+        optuna = quiet_optuna()
+        sampler = optuna.samplers.NSGAIISampler(population_size=self.settings.population, seed=seed)
+        return optuna.create_study(sampler=sampler, directions=["maximize", "minimize"])
 
     def _objectives(self, mask: np.ndarray, score: float) -> list[float]:
         return [score, float(mask.sum())]

@@ -1,26 +1,66 @@
-"""The price of a larger subset."""
+"""A penalty that makes a search prefer small subsets."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 
 @dataclass(frozen=True)
 class Parsimony:
-    """Each doubling of a subset's size must raise the score by `gain`.
+    """Prefers small subsets: at a gain of 0.01, one twice as large must score 0.01 higher to win.
 
-    A standard error is always enough, so that a gain which the data can show is never given up.
-    The error of a rate over `units` independent observations stands in for that of any metric.
+    The required gain is capped at one standard error of the best score. On a large table, a
+    small gain that the data can show is therefore never given up.
+
+    Attributes
+    ----------
+    gain : float
+        What each doubling of a subset's size must add to its score.
+    effective_rows : float
+        The number of independent observations behind a score.
     """
 
     gain: float
-    units: float
+    effective_rows: float
 
     @classmethod
-    def of(cls, gain: float, rows: int, subjects: int) -> "Parsimony | None":
-        """The rows of one subject are neither independent nor all alike."""
-        return cls(gain, (rows * min(subjects, rows)) ** 0.5) if gain else None
+    def of(cls, gain: float, rows: int, subjects: int) -> Self | None:
+        """Return the penalty for a table of a given size.
 
-    def price(self, sizes: np.ndarray, best_score: float) -> np.ndarray:
-        error = (max(best_score * (1 - best_score), 0) / self.units) ** 0.5
-        return min(self.gain, error) * np.log2(sizes)
+        Parameters
+        ----------
+        gain : float
+            What each doubling of a subset's size must add to its score.
+        rows, subjects : int
+            How many of each the search scores its subsets on.
+
+        Returns
+        -------
+        Parsimony or None
+            None if `gain` is 0.
+        """
+        if not gain:
+            return None
+        # The rows of one subject are neither independent nor all alike. So the effective number
+        # lies between the subjects and the rows, and is taken to be their geometric mean.
+        return cls(gain, (rows * min(subjects, rows)) ** 0.5)
+
+    def penalty(self, sizes: np.ndarray, best_score: float) -> np.ndarray:
+        """Return what to subtract from the score of each subset.
+
+        Parameters
+        ----------
+        sizes : int array of shape (n_subsets,)
+            The number of features in each subset.
+        best_score : float
+            The highest score so far, at which the standard error is taken.
+
+        Returns
+        -------
+        float array of shape (n_subsets,)
+        """
+        # The binomial standard error of a rate stands in for that of any metric.
+        variance = max(best_score * (1 - best_score), 0) / self.effective_rows
+        standard_error = variance**0.5
+        return min(self.gain, standard_error) * np.log2(sizes)

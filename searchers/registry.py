@@ -1,19 +1,19 @@
-"""The searchers that a spec can name."""
+"""The searchers that a spec can name in `search.method`.
+
+To add one, write its module and add one line here. Its `Settings` become the table
+`search.NAME` of a spec, and tests/searchers/test_every_searcher.py tests it.
+"""
+
+from pkgutil import resolve_name
 
 from searchers.base import Searcher
-from searchers.bee_colony import BeeColony
-from searchers.fixed import AllFeatures
-from searchers.ga import GeneticAlgorithm
-from searchers.optuna_samplers import NSGA2, TPE
-from searchers.random_search import RandomSearch
-from searchers.sequential import FloatingSelection
 
 SEARCHERS: dict[str, type[Searcher]] = {
-    "ga": GeneticAlgorithm,
-    "abc": BeeColony,
-    "tpe": TPE,
-    "nsga2": NSGA2,
-    "sequential": FloatingSelection,
-    "random": RandomSearch,
-    "none": AllFeatures,
+    "ga": resolve_name("searchers.ga:GeneticAlgorithm"),
+    "abc": resolve_name("searchers.bee_colony:BeeColony"),
+    "tpe": resolve_name("searchers.optuna_samplers:TPE"),
+    "nsga2": resolve_name("searchers.optuna_samplers:NSGA2"),
+    "sequential": resolve_name("searchers.sequential:FloatingSelection"),
+    "random": resolve_name("searchers.random_search:RandomSearch"),
+    "none": resolve_name("searchers.fixed:AllFeatures"),
 }

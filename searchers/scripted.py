@@ -1,4 +1,4 @@
-"""A base for searchers that read best as one script with phases."""
+"""A base class for searchers that read best as one generator with phases."""
 
 from abc import abstractmethod
 from collections.abc import Generator
@@ -9,26 +9,44 @@ import numpy as np
 from searchers.base import Searcher
 
 Script = Generator[np.ndarray, np.ndarray, None]
+"""Yields masks of shape (n_subsets, n_features), and is sent scores of shape (n_subsets,)."""
 
 
 class ScriptedSearcher(Searcher):
-    _asked: np.ndarray | None = None
+    """Implements `ask` and `tell` for a subclass that writes `script` instead.
+
+    The generator remembers which phase the algorithm is in, so the subclass need not::
+
+        def script(self):
+            masks = self.space.sample(10, self.rng)
+            scores = yield masks
+            best = masks[[scores.argmax()]]
+            yield self.space.nudge(best, self.rng)
+    """
+
+    _next_batch: np.ndarray | None = None
 
     @abstractmethod
     def script(self) -> Script:
-        """Yield batches of masks and receive their scores."""
+        """Run the algorithm. Each `yield` of masks evaluates to their scores.
+
+        Yields
+        ------
+        bool array of shape (n_subsets, n_features)
+            The next batch. The search ends when the generator does.
+        """
 
     @cached_property
-    def _running(self) -> Script:
+    def _generator(self) -> Script:
         return self.script()
 
     def ask(self) -> np.ndarray:
-        if self._asked is None:
-            self._asked = next(self._running)
-        return self._asked
+        if self._next_batch is None:
+            self._next_batch = next(self._generator)
+        return self._next_batch
 
     def tell(self, scores: np.ndarray) -> None:
         try:
-            self._asked = self._running.send(scores)
+            self._next_batch = self._generator.send(scores)
         except StopIteration:
             self.done = True

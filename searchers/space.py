@@ -1,18 +1,34 @@
-"""The subsets that a search may propose."""
+"""The subsets that a search may propose, and random moves among them.
+
+Every draw works alike: give each feature a random priority, then take the highest ones.
+That draws a whole batch without replacement in a few array operations.
+"""
 
 import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
-_SMALL = 30
+# A small subset has at most this many features above the minimum, however wide the table is.
+_SMALL_EXTRA_FEATURES = 30
+# One in this many small subsets is a single top feature, and as many are the top k features.
+_RANKED_ONE_IN = 5
+_MOVES = _ADD, _DROP, _SWAP = range(3)
 
 
 @dataclass(frozen=True)
 class Space:
-    """Subsets of `n_features` that have from `min_features` to `max_features` members.
+    """All subsets of some features whose size lies within limits.
 
-    `weights`, if given, say how promising each feature is. A searcher may ignore them.
+    Parameters
+    ----------
+    n_features : int
+        The number of features to choose from.
+    min_features, max_features : int
+        The smallest and the largest allowed size of a subset.
+    weights : positive float array of shape (n_features,), optional
+        How promising each feature is. `sample_small` and `nudge` use them. A searcher may
+        ignore them.
     """
 
     n_features: int
@@ -28,7 +44,18 @@ class Space:
             )
 
     def count(self, limit: int) -> int:
-        """The number of subsets, or `limit` if there are more."""
+        """Count the subsets in the space.
+
+        Parameters
+        ----------
+        limit : int
+            Where to stop counting. A wide table has astronomically many subsets.
+
+        Returns
+        -------
+        int
+            The number of subsets, or `limit` if there are more.
+        """
         total = 0
         for size in range(self.min_features, self.max_features + 1):
             total += math.comb(self.n_features, size)
@@ -37,58 +64,148 @@ class Space:
         return total
 
     def contains(self, masks: np.ndarray) -> np.ndarray:
+        """Return whether each mask has an allowed size.
+
+        Parameters
+        ----------
+        masks : bool array of shape (..., n_features)
+
+        Returns
+        -------
+        bool array of shape (...)
+        """
         sizes = masks.sum(axis=-1)
         return (sizes >= self.min_features) & (sizes <= self.max_features)
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Random subsets, with every allowed size equally likely."""
+        """Draw random subsets, with every allowed size equally likely.
+
+        Parameters
+        ----------
+        count : int
+            The number of subsets.
+        rng : numpy.random.Generator
+
+        Returns
+        -------
+        bool array of shape (count, n_features)
+        """
         sizes = rng.integers(self.min_features, self.max_features + 1, count)
-        return _highest(rng.random((count, self.n_features)), sizes)
+        return _take_highest(rng.random((count, self.n_features)), sizes)
 
     def sample_small(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Subsets of few features, at random.
+        """Draw random subsets of few features.
 
-        With weights, promising features come oftener. A fifth of the subsets are then the most
-        promising features alone, and a fifth are ever longer runs of them.
+        With `weights`, promising features are drawn more often. A fifth of the subsets then
+        hold one top feature each, and a fifth hold the top k features, for growing k.
+
+        Parameters
+        ----------
+        count : int
+            The number of subsets.
+        rng : numpy.random.Generator
+
+        Returns
+        -------
+        bool array of shape (count, n_features)
         """
-        largest = min(self.max_features, self.min_features + _SMALL)
+        largest = min(self.max_features, self.min_features + _SMALL_EXTRA_FEATURES)
+        # Log-uniform, so that each doubling of the size is equally likely.
         sizes = np.exp(rng.uniform(np.log(self.min_features), np.log(largest + 1), count))
-        priorities = self._luck(count, rng)
+        priorities = self._weighted_priorities(count, rng)
         if self.weights is not None:
-            share = min(count // 5, self.n_features)
-            leaders = np.argsort(-self.weights, kind="stable")[:share]
-            priorities[np.arange(share), leaders], sizes[:share] = np.inf, 1
-            priorities[share : 2 * share] = self.weights
-            sizes[share : 2 * share] = np.geomspace(2, largest, share).round()
-        return _highest(priorities, sizes.astype(int).clip(self.min_features, largest))
+            n_ranked = min(count // _RANKED_ONE_IN, self.n_features)
+            top_features = np.argsort(-self.weights, kind="stable")[:n_ranked]
+
+            single_rows = np.arange(n_ranked)
+            priorities[single_rows, top_features] = np.inf
+            sizes[single_rows] = 1
+
+            top_k_rows = slice(n_ranked, 2 * n_ranked)
+            priorities[top_k_rows] = self.weights
+            sizes[top_k_rows] = np.geomspace(2, largest, n_ranked).round()
+        return _take_highest(priorities, sizes.astype(int).clip(self.min_features, largest))
 
     def nudge(self, masks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Each mask with one feature added, dropped or swapped. Promising ones come in oftener."""
-        masks, rows, move = masks.copy(), np.arange(len(masks)), rng.integers(3, size=len(masks))
-        incoming = np.where(masks, -np.inf, self._luck(len(masks), rng)).argmax(axis=1)
-        outgoing = (masks * rng.random(masks.shape)).argmax(axis=1)
-        masks[rows[move != 0], outgoing[move != 0]] = False
-        masks[rows[move != 1], incoming[move != 1]] = True
-        return self.repair(masks, rng)
+        """Add, drop or swap one feature in each mask, with each move equally likely.
 
-    def _luck(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Taking the highest of these draws features in proportion to their weights."""
-        waits = rng.standard_exponential((count, self.n_features))
-        return -waits if self.weights is None else -waits / self.weights
+        With `weights`, promising features are added more often.
+
+        Parameters
+        ----------
+        masks : bool array of shape (n_subsets, n_features)
+            Left unchanged.
+        rng : numpy.random.Generator
+
+        Returns
+        -------
+        bool array of shape (n_subsets, n_features)
+            Masks within the space.
+        """
+        moves = rng.integers(len(_MOVES), size=len(masks))
+        priorities = self._weighted_priorities(len(masks), rng)
+        incoming = np.where(masks, -np.inf, priorities).argmax(axis=1)
+        outgoing = (masks * rng.random(masks.shape)).argmax(axis=1)
+
+        # A swap both loses a feature and gains one.
+        loses = moves != _ADD
+        gains = moves != _DROP
+        rows = np.arange(len(masks))
+        nudged = masks.copy()
+        nudged[rows[loses], outgoing[loses]] = False
+        nudged[rows[gains], incoming[gains]] = True
+        return self.repair(nudged, rng)
 
     def repair(self, masks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Add or drop random features until each mask has an allowed size."""
-        outside = ~self.contains(masks)
-        if not outside.any():
+        """Add or drop random features until each mask has an allowed size.
+
+        Parameters
+        ----------
+        masks : bool array of shape (n_subsets, n_features)
+            Left unchanged.
+        rng : numpy.random.Generator
+
+        Returns
+        -------
+        bool array of shape (n_subsets, n_features)
+            `masks` itself if none needs repair.
+        """
+        is_outside = ~self.contains(masks)
+        if not is_outside.any():
             return masks
-        broken, masks = masks[outside], masks.copy()
-        sizes = broken.sum(axis=1).clip(self.min_features, self.max_features)
-        masks[outside] = _highest(broken + rng.random(broken.shape), sizes)
-        return masks
+        outside = masks[is_outside]
+        sizes = outside.sum(axis=1).clip(self.min_features, self.max_features)
+        # Members get a priority in [1, 2) and others in [0, 1), so as few as possible change.
+        priorities = outside + rng.random(outside.shape)
+        repaired = masks.copy()
+        repaired[is_outside] = _take_highest(priorities, sizes)
+        return repaired
+
+    def _weighted_priorities(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Return random priorities of shape (count, n_features), which follow the weights."""
+        # Of exponential waiting times, each is the shortest with a probability in proportion to
+        # its rate. This is the weighted sampling of Efraimidis and Spirakis (2006).
+        waiting_times = rng.standard_exponential((count, self.n_features))
+        if self.weights is None:
+            return -waiting_times
+        return -waiting_times / self.weights
 
 
-def _highest(priorities: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+def _take_highest(priorities: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return masks of the features with the highest priorities.
+
+    Parameters
+    ----------
+    priorities : float array of shape (n_subsets, n_features)
+    sizes : int array of shape (n_subsets,)
+        How many features to take in each row.
+
+    Returns
+    -------
+    bool array of shape (n_subsets, n_features)
+    """
+    highest_first = np.argsort(-priorities, axis=1, kind="stable")
+    is_taken = np.arange(priorities.shape[1]) < sizes[:, None]
     masks = np.empty(priorities.shape, bool)
-    leading = np.arange(priorities.shape[1]) < sizes[:, None]
-    np.put_along_axis(masks, np.argsort(-priorities, axis=1, kind="stable"), leading, axis=1)
+    np.put_along_axis(masks, highest_first, is_taken, axis=1)
     return masks

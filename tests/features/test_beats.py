@@ -39,9 +39,8 @@ def spoil(kind, lead, span, rng):
         lead[span.start :] *= 8
     else:
         noise = rng.normal(size=span.stop - span.start)
-        lead[span] = {"nan": np.nan, "flat": 4.0, "lead off": 0.01 * noise, "burst": 40 * noise}[
-            kind
-        ]
+        damage = {"nan": np.nan, "flat": 4.0, "lead off": 0.01 * noise, "burst": 40 * noise}
+        lead[span] = damage[kind]
 
 
 @pytest.mark.parametrize("start_s", [0, 41.3, 112])
@@ -62,10 +61,8 @@ def test_it_recovers_from_damage(kind, start_s):
 
 def test_search_back_finds_a_small_beat_and_tall_t_waves_are_no_beats():
     rng = np.random.default_rng(0)
-    heart, beats_s = (
-        Heart(np.array([[0.1, -0.1, 1, -0.2, 0.9]]), 0.16, 0.08, 0.39),
-        np.arange(1, 59, 0.9),
-    )
+    heart = Heart(np.array([[0.1, -0.1, 1, -0.2, 0.9]]), 0.16, 0.08, 0.39)
+    beats_s = np.arange(1, 59, 0.9)
     lead = synthesise(heart, beats_s, 60, 250, rng)[:, 0]
     lead[int(beats_s[30] * 250) - 60 :][:200] *= 0.5
     np.testing.assert_allclose(detect_beats(lead, 250) / 250, beats_s, atol=0.01)
@@ -96,7 +93,8 @@ def test_it_agrees_with_the_reference_beats(database, name, lead):
 
 
 def shapes_at(rate_hz):
-    rng, beats_s = np.random.default_rng(0), np.arange(1.0, 9)
+    rng = np.random.default_rng(0)
+    beats_s = np.arange(1.0, 9)
     lead = synthesise(Heart.draw(rng), beats_s, 10, rate_hz, rng)[:, 0]
     return cut_beats(lead, (beats_s * rate_hz).astype(int), rate_hz)
 

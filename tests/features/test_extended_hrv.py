@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from experiments.io.databases.synthesis import Heart, sinus_beats, synthesise
-from features.ectopy import complexity_features, ectopy_features
-from features.p_wave import p_wave_features
-from features.qt_beats import qt_beats
+from features.ectopy import COMPLEXITY_NAMES, ECTOPY_NAMES, complexity_features, ectopy_features
+from features.p_wave import P_WAVE_NAMES, p_wave_features
+from features.qt_beats import SAMPLES, qt_beats
+from features.rhythm import RHYTHM_NAMES, irregularity
 
 
 def test_premature_beats_and_their_runs_are_counted_by_the_hour():
@@ -43,3 +44,12 @@ def test_the_p_wave_of_a_known_beat_is_measured():
     found = p_wave_features(qt_beats(signal, 128, 0).shapes)
     assert (found["p_duration"], found["p_to_r"]) == pytest.approx((100, 200), abs=8)
     assert found["p_amplitude"] == pytest.approx(0.15, abs=0.02)
+
+
+def test_the_features_come_in_the_order_of_their_names():
+    rng = np.random.default_rng(0)
+    rr_ms = rng.normal(800, 20, 300)
+    assert tuple(ectopy_features(rr_ms)) == ECTOPY_NAMES
+    assert tuple(complexity_features(rr_ms)) == COMPLEXITY_NAMES
+    assert tuple(irregularity(rr_ms[None])) == RHYTHM_NAMES
+    assert tuple(p_wave_features(rng.normal(size=(60, 1, SAMPLES)))) == P_WAVE_NAMES
