@@ -12,34 +12,39 @@ from sklearn.preprocessing import StandardScaler
 
 from benchmarks.timing import product_rate, spread, turns
 from classifiers.kernel import Folds
-from classifiers.mlp.kernel import MLPKernel, MLPSettings
-from orchestrator.scoring.scorer import Scorer
+from classifiers.mlp.kernel import MLPKernel
+from classifiers.mlp.settings import MLPSettings
 
 SUBSETS = 10
 
 
 def measure(rows: int, features: int, hidden: int, epochs: int) -> str:
+    """Time both sides on subsets of this many features, and return a row of the Markdown table."""
     values, labels = make_classification(rows, 2 * features, n_informative=10, random_state=0)
     splits = list(StratifiedKFold(5, shuffle=True, random_state=0).split(values, labels))
     masks = np.random.default_rng(0).permuted(np.tile([True, False], (SUBSETS, features)), axis=1)
     settings = MLPSettings(hidden=hidden, epochs=epochs)
-    score = Scorer(MLPKernel(Folds(values, labels, 2, splits), settings), "accuracy")
+    kernel = MLPKernel(Folds(values, labels, 2, splits), settings)
     network = MLPClassifier(
         (hidden,), learning_rate_init=0.01, max_iter=epochs, n_iter_no_change=epochs, random_state=0
     )
-    peer, accuracies = make_pipeline(StandardScaler(), network), []
+    peer = make_pipeline(StandardScaler(), network)
+    accuracies = []
 
     def theirs() -> None:
         accuracies.append(cross_val_score(peer, values[:, masks[0]], labels, cv=splits).mean())
 
-    seconds = turns(theirs, lambda: score(masks), rounds=3)
+    seconds = turns(theirs, lambda: kernel.confusions(masks), rounds=3)
     peer_s, our_s = np.median(seconds, axis=1)
-    operations = 5 * 0.8 * rows * epochs * hidden * (4 * (features + 1) + 6)
+    # For each row and hidden unit, an input takes two multiply-adds and the output three.
+    training_rows = sum(len(train) for train, _ in splits)
+    operations = training_rows * epochs * hidden * 2 * (2 * (features + 1) + 3)
     share = operations * SUBSETS / our_s / product_rate()
+    our_accuracy = kernel.confusions(masks[:1])[0, 0].trace() / rows
     return (
         f"| {rows:,} × {features}, {hidden} hidden, {epochs} epochs | {1e3 * peer_s:,.0f} "
         f"| {1e3 * our_s / SUBSETS:.1f} | {spread(seconds[0] * SUBSETS / seconds[1])} "
-        f"| {share:.0%} | {accuracies[0]:.3f}, {score(masks[:1])[0]:.3f} |"
+        f"| {share:.0%} | {accuracies[0]:.3f}, {our_accuracy:.3f} |"
     )
 
 

@@ -1,4 +1,18 @@
-"""Classifiers that fit and predict fast. They know nothing of searches or ECG."""
+"""Classifiers that fit and predict fast. They know nothing of searches or ECG.
+
+`KNN`, `MLP` and `LLGMN` are ordinary scikit-learn estimators. A feature search does not call them
+once for each subset. It calls the model's *kernel*, which cross-validates a whole batch of
+subsets in compiled code. Start with `kernel.py` for that interface, then read one model's folder.
+
+- `knn/`, `mlp/`, `llgmn/`, `cnn/`: one folder a model, with its settings, kernel and estimator.
+- `classifier.py`, `registry.py`: what a folder declares, and the list of the folders.
+- `base.py`, `stored.py`: the estimators' base class, and a fitted estimator as plain data.
+- `external.py`: any scikit-learn classifier as a kernel.
+- `scaling.py`: imputation and scaling, fitted on training rows.
+- `relevance.py`: filters that rank features without a classifier.
+- `chain.py`: a chain of networks that finds a point in a sequence.
+- `networks/`, `simd.py`: building blocks of the compiled kernels.
+"""
 
 from classifiers.estimators import KNN, LLGMN, MLP
 

@@ -1,48 +1,84 @@
 """Any scikit-learn classifier as a kernel."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 from scipy.special import softmax
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import ConvergenceWarning
 
 from classifiers.kernel import Kernel
 
 
 class ExternalKernel(Kernel):
-    """`settings` is the unfitted estimator."""
+    """Fits a copy of a scikit-learn classifier for each fold and each subset.
+
+    Its `settings` are the unfitted classifier. See `Kernel` for the other parameters.
+    """
+
+    settings: BaseEstimator
 
     def probabilities(self, masks: np.ndarray) -> np.ndarray:
+        """Return each fit's `class_shares`. See `Kernel.probabilities` for the shapes."""
         folds = self.folds
-        found = []
+        by_fold = []
         for fold, (train, test) in enumerate(folds.splits):
             shares = np.zeros((len(masks), 1, len(test), folds.n_classes))
-            for mask, out in zip(masks, shares[:, 0], strict=True):
+            for mask, subset_shares in zip(masks, shares[:, 0], strict=True):
                 values = folds.scaled(fold, np.flatnonzero(mask))
                 model = fit_seeded(self.settings, values[train], folds.labels[train], self.seed)
-                out[:, model.classes_] = class_shares(model, values[test])
-            found.append(shares)
-        return np.concatenate(found, axis=2)
+                # A class that the training rows lack keeps the probability 0.
+                subset_shares[:, model.classes_] = class_shares(model, values[test])
+            by_fold.append(shares)
+        return np.concatenate(by_fold, axis=2)
 
 
-def fit_seeded(estimator: Any, values: np.ndarray, labels: np.ndarray, seed: int) -> Any:
+def fit_seeded(
+    estimator: BaseEstimator, values: np.ndarray, labels: np.ndarray, seed: int
+) -> BaseEstimator:
+    """Return a copy of a classifier, fitted reproducibly.
+
+    Parameters
+    ----------
+    estimator : scikit-learn classifier
+        It is left as it is.
+    values : float array of shape (n_rows, n_features)
+    labels : int array of shape (n_rows,)
+    seed : int
+        The copy's `random_state`, if it has that parameter and the user left it at None.
+    """
     model = clone(estimator)
-    if model.get_params().get("random_state", 0) is None:
+    parameters = model.get_params()
+    if "random_state" in parameters and parameters["random_state"] is None:
         model.set_params(random_state=seed)
     with warnings.catch_warnings():
+        # A search makes thousands of fits, and each might warn.
         warnings.simplefilter("ignore", ConvergenceWarning)
         return model.fit(values, labels)
 
 
-def class_shares(model: Any, values: np.ndarray) -> np.ndarray:
-    """Probabilities, or else stand-ins that rank rows and classes as the model does."""
+def class_shares(model: BaseEstimator, values: np.ndarray) -> np.ndarray:
+    """Return a classifier's probabilities, or stand-ins if it has none.
+
+    The stand-in is the softmax of the decision function, or else 1 for the predicted class.
+    It picks the class that the model picks, but is not calibrated.
+
+    Parameters
+    ----------
+    model : fitted scikit-learn classifier
+    values : float array of shape (n_rows, n_features)
+
+    Returns
+    -------
+    float array of shape (n_rows, n_classes)
+        The columns are in the order of `model.classes_`.
+    """
     if hasattr(model, "predict_proba"):
         return model.predict_proba(values)
     if hasattr(model, "decision_function"):
         margins = model.decision_function(values)
         if margins.ndim == 1:
+            # With two classes, scikit-learn gives only the margin of the second.
             margins = np.column_stack([np.zeros_like(margins), margins])
         return softmax(margins, axis=1)
     return (model.predict(values)[:, None] == model.classes_).astype(float)

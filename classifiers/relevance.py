@@ -4,38 +4,92 @@ import numpy as np
 
 from classifiers.scaling import Scaling
 
-_RELIEF_ROWS, _RELIEF_PROBES, _RELIEF_NEIGHBOURS = 2000, 400, 10
+# The ranks only guide a search, so a sample of the rows will do. It bounds the time and memory.
+_MOST_ROWS = 2000
+_MOST_PROBES = 400
+# The usual number for ReliefF (Kononenko 1994).
+_NEIGHBOURS = 10
+# Distances are rounded, so that ties fall the same way whatever order BLAS sums in.
+_DISTANCE_DECIMALS = 6
+# A weight is (_RANK_OFFSET + rank) ** -_RANK_DECAY. Such a power law favours the first few
+# features, and leaves every feature a chance.
+_RANK_OFFSET = 2.0
+_RANK_DECAY = 1.25
 
 
 def relevance(values: np.ndarray, labels: np.ndarray, seed: int) -> np.ndarray:
-    """A weight for each feature that falls with its rank, taking its better rank of two filters.
+    """Weigh each feature by the better of its ranks under two filters.
 
     The variance between classes finds features that matter alone. ReliefF finds those that
     matter only together.
+
+    Parameters
+    ----------
+    values : float array of shape (n_rows, n_features)
+        Unscaled. NaN marks a missing value.
+    labels : int array of shape (n_rows,)
+    seed : int
+        It decides which rows are sampled.
+
+    Returns
+    -------
+    float array of shape (n_features,)
+        Positive, and larger for a more relevant feature. The weights do not sum to 1.
     """
-    rows = np.random.default_rng(seed).permutation(len(labels))[:_RELIEF_ROWS]
-    values, labels = values[rows], labels[rows]
+    rows = np.random.default_rng(seed).permutation(len(labels))[:_MOST_ROWS]
+    values = values[rows]
+    labels = labels[rows]
     scaled = Scaling.fit(values, "zscore").apply(values)
-    between = sum(
-        np.sum(labels == c) * scaled[labels == c].mean(axis=0) ** 2 for c in np.unique(labels)
-    )
-    ranks = [
-        np.argsort(np.argsort(-score, kind="stable"))
-        for score in (between, _relief(scaled, labels))
-    ]
-    return (2.0 + np.min(ranks, axis=0)) ** -1.25
+    rank_alone = _ranks(_between_class_squares(scaled, labels))
+    rank_together = _ranks(_relief(scaled, labels))
+    return (_RANK_OFFSET + np.minimum(rank_alone, rank_together)) ** -_RANK_DECAY
+
+
+def _ranks(scores: np.ndarray) -> np.ndarray:
+    """Return each score's rank, from 0 for the highest. Of equal scores the earlier one wins."""
+    return np.argsort(np.argsort(-scores, kind="stable"))
+
+
+def _between_class_squares(scaled: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Return each feature's sum of squares between classes, which ranks them as ANOVA's F does.
+
+    Parameters
+    ----------
+    scaled : float array of shape (n_rows, n_features)
+        Z-scores, so the overall mean is 0.
+    labels : int array of shape (n_rows,)
+    """
+    squares = np.zeros(scaled.shape[1])
+    for label in np.unique(labels):
+        members = scaled[labels == label]
+        squares += len(members) * members.mean(axis=0) ** 2
+    return squares
 
 
 def _relief(scaled: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """How much more a feature differs from a row's nearest misses than from its nearest hits."""
-    probes, norms = scaled[:_RELIEF_PROBES], np.sum(scaled**2, axis=1)
-    distances = (norms - 2 * probes @ scaled.T).round(6)
-    score = np.zeros(scaled.shape[1])
-    for probe, row in enumerate(probes):
-        order = np.argsort(distances[probe], kind="stable")
-        order = order[order != probe]
-        same = labels[order] == labels[probe]
-        for sign, near in (-1, order[same]), (1, order[~same]):
-            if len(near):
-                score += sign * np.abs(scaled[near[:_RELIEF_NEIGHBOURS]] - row).mean(axis=0)
-    return score
+    """Return how much more each feature differs from rows' nearest misses than from their hits.
+
+    A hit is a row of the same class, and a miss is a row of any other.
+
+    Parameters
+    ----------
+    scaled : float array of shape (n_rows, n_features)
+        Z-scores, in random order. The first rows serve as probes.
+    labels : int array of shape (n_rows,)
+    """
+    probes = scaled[:_MOST_PROBES]
+    # Squared distances, less the probe's own norm, which does not affect their order.
+    norms = np.sum(scaled**2, axis=1)
+    distances = (norms - 2 * probes @ scaled.T).round(_DISTANCE_DECIMALS)
+    scores = np.zeros(scaled.shape[1])
+    for index, probe in enumerate(probes):
+        others = np.argsort(distances[index], kind="stable")
+        others = others[others != index]
+        same_class = labels[others] == labels[index]
+        hits = others[same_class][:_NEIGHBOURS]
+        misses = others[~same_class][:_NEIGHBOURS]
+        if len(hits):
+            scores -= np.abs(scaled[hits] - probe).mean(axis=0)
+        if len(misses):
+            scores += np.abs(scaled[misses] - probe).mean(axis=0)
+    return scores

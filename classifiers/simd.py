@@ -1,265 +1,412 @@
 """Eight-lane vectors for numba kernels.
 
-numba's own vectoriser will not hold a block of accumulators in registers across a loop, which is
-what makes the kernels fast. These are LLVM's portable vectors, so they compile on any processor.
-Offsets count elements of a C-contiguous array as if it were flat, and are not checked.
+numba's own vectoriser will not hold a block of sums in registers across a loop, which is what
+makes the kernels fast. These are LLVM's portable vectors, so they compile on any processor.
+This doubles a float32 array whose length is a multiple of 8::
+
+    for at in range(0, len(array), LANES):
+        store(array, at, load(array, at) * splat(2))
+
+Three things to know when reading a kernel:
+
+- The functions here work only inside compiled code. `+`, `-`, `*` and `/` work on two vectors.
+- An offset counts the elements of a C-contiguous array as if it were flat. It is not checked.
+- Hot loops wrap their indices in `np.uint64`. numba then omits its test for a negative index.
+
+Most functions here are numba *intrinsics*. An intrinsic is called at compile time, with a typing
+context and the *types* of its arguments. It returns its signature and a function that emits LLVM
+code. Kernels leave out the typing context, and the docstrings describe the call as they make it.
+
+numba's cache does not notice a change to a called function in another file. After editing this
+file, delete the `__pycache__` folders of the package.
 """
 
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, models, overload, register_model
 
+# Eight float32 fill one AVX2 register. Kernels are unrolled by hand for this number.
 LANES = 8
-Definition = tuple[Any, Callable[..., Any]]
-_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+
+# Two 32-bit numbers packed in an int64 compare by the high one first, in a single instruction.
+HIGH_HALF_SHIFT = 32
+LOW_HALF_MASK = (1 << HIGH_HALF_SHIFT) - 1
+
+# A float64 has 29 more bits of mantissa than a float32. See `tagged`.
+TAG_MASK = (1 << 29) - 1
+
+_CACHE_LINE_BYTES = 64
+_FLOATS_PER_CACHE_LINE = _CACHE_LINE_BYTES // 4
+_FLOAT32_EXPONENT_BIAS = 127
+_FLOAT32_MANTISSA_BITS = 23
+
+# exp(-60) is negligible beside 1, and far above the subnormal numbers, which are slow.
+_LEAST_EXP_ARGUMENT = -60
+# Adding this to a small float32 rounds it to a whole number, which lands in the low bits.
+_ROUNDER = 3 * 2**22
+_LOG2_OF_E = 1.4426950408889634
+_LOG_OF_2 = 0.6931471805599453
+
+_INT32 = ir.IntType(32)
+_INT64 = ir.IntType(64)
+
+_Values: TypeAlias = Sequence[ir.Value]
+_Definition: TypeAlias = tuple[Signature, Callable[..., ir.Value]]
 
 
 class Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
+    """The numba type of `LANES` numbers in one register.
+
+    Parameters
+    ----------
+    dtype : numba type
+        The type of each lane.
+    """
+
+    def __init__(self, dtype: types.Type) -> None:
         self.dtype = dtype
         super().__init__(f"Vector({dtype})")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
+    """Tells numba that a `Vector` is an LLVM vector."""
+
+    def __init__(self, manager: DataModelManager, vector: Vector) -> None:
         element = manager.lookup(vector.dtype).get_value_type()
         super().__init__(manager, vector, ir.VectorType(element, LANES))
 
 
-FLOATS, DOUBLES = Vector(types.float32), Vector(types.float64)
+_FLOATS = Vector(types.float32)
+_DOUBLES = Vector(types.float64)
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    vector = context.get_value_type(Vector(array_type.dtype))
-    return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
+def _definition(signature: Signature, emit: Callable[..., ir.Value]) -> _Definition:
+    """Return an intrinsic's definition, given `emit(builder, *arguments)` that writes its code."""
+    return signature, lambda _context, builder, _signature, args: emit(builder, *args)
 
 
-def _broadcast(builder: Any, value: Any) -> Any:
+def _lane_order(lanes: Iterable[int]) -> ir.Constant:
+    """Return the order for a shuffle of two vectors. Lanes 8 to 15 are those of the second."""
+    return ir.Constant(ir.VectorType(_INT32, LANES), list(lanes))
+
+
+def _broadcast(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     empty = ir.Constant(ir.VectorType(value.type, LANES), None)
-    first = builder.insert_element(empty, value, _INT32(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, LANES), None))
+    in_first_lane = builder.insert_element(empty, value, _INT32(0))
+    return builder.shuffle_vector(in_first_lane, empty, _lane_order([0] * LANES))
+
+
+# Memory
+
+
+def _address(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    array_type: types.Array,
+    array: ir.Value,
+    offset: ir.Value,
+) -> ir.Value:
+    data = context.make_array(array_type)(context, builder, array).data
+    vector_type = context.get_value_type(Vector(array_type.dtype))
+    return builder.bitcast(builder.gep(data, [offset]), vector_type.as_pointer())
 
 
 @intrinsic
-def load(_: Any, array: Any, offset: Any) -> Definition:
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def load(_: Context, array: types.Array, offset: types.Integer) -> _Definition:
+    """Return `array.flat[offset : offset + LANES]` as a vector."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
+        # Only the alignment of one float32 is promised, so any offset is allowed.
         return builder.load(_address(context, builder, array, *args), align=4)
 
-    return Vector(array.dtype)(array, types.intp), code
+    return Vector(array.dtype)(array, types.intp), emit
 
 
 @intrinsic
-def store(_: Any, array: Any, offset: Any, vector: Any) -> Definition:
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, array, *args[:2]), align=4)
+def store(_: Context, array: types.Array, offset: types.Integer, vector: Vector) -> _Definition:
+    """Write a vector to `array.flat[offset : offset + LANES]`."""
 
-    return types.void(array, types.intp, Vector(array.dtype)), code
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> None:
+        *place, value = args
+        builder.store(value, _address(context, builder, array, *place), align=4)
 
-
-@intrinsic
-def splat(_: Any, value: Any) -> Definition:
-    """The value, as float32, in every lane."""
-    return FLOATS(types.float32), lambda _c, builder, _s, args: _broadcast(builder, args[0])
-
-
-def _lanewise(build: Callable[[Any, Any, Any], Any]) -> Any:
-    @intrinsic
-    def operation(_: Any, a: Any, b: Any) -> Definition:
-        return a(a, a), lambda _c, builder, _s, args: build(builder, *args)
-
-    return operation
-
-
-def _define(symbol: Callable[..., Any], instruction: str) -> None:
-    operation = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b))
-
-    @overload(symbol)
-    def _(a, b):  # type: ignore[no-untyped-def]  # numba compares the two signatures
-        return (lambda a, b: operation(a, b)) if isinstance(a, Vector) and a == b else None
-
-
-minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
-
-filled = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("==", a, a), a, b))
-"""a, with b in place of NaN."""
+    return types.void(array, types.intp, Vector(array.dtype)), emit
 
 
 @intrinsic
-def if_positive(_: Any, a: Any, b: Any, c: Any) -> Definition:
-    """b where a is positive, else c."""
+def first_aligned(_: Context, array: types.Array) -> _Definition:
+    """Return the index of the array's first element that starts a cache line."""
 
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", args[0], args[0].type(None)), *args[1:])
-
-    return FLOATS(FLOATS, FLOATS, FLOATS), code
-
-
-def _call(builder: Any, name: str, args: Any) -> Any:
-    kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32")
-    return builder.call(function, args)
-
-
-@intrinsic
-def fma(_: Any, a: Any, b: Any, c: Any) -> Definition:
-    """a * b + c."""
-    return FLOATS(FLOATS, FLOATS, FLOATS), lambda _c, builder, _s, args: _call(
-        builder, "fmuladd", args
-    )
-
-
-@intrinsic
-def sqrt(_: Any, a: Any) -> Definition:
-    return FLOATS(FLOATS), lambda _c, builder, _s, args: _call(builder, "sqrt", args)
-
-
-def _add_neighbours(builder: Any, a: Any, b: Any) -> Any:
-    evens, odds = (
-        ir.Constant(
-            ir.VectorType(_INT32, LANES), [lane + odd for lane in (0, 2, 8, 10, 4, 6, 12, 14)]
-        )
-        for odd in (0, 1)
-    )
-    return builder.fadd(builder.shuffle_vector(a, b, evens), builder.shuffle_vector(a, b, odds))
-
-
-@intrinsic
-def totals(_: Any, vectors: Any) -> Definition:
-    """The sum over the lanes of each of eight vectors, as one vector."""
-
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        sums = cgutils.unpack_tuple(builder, args[0])
-        for _round in range(2):
-            sums = [_add_neighbours(builder, *sums[at : at + 2]) for at in range(0, len(sums), 2)]
-        low, high = (
-            ir.Constant(
-                ir.VectorType(_INT32, LANES), [lane + half for lane in (0, 1, 2, 3, 8, 9, 10, 11)]
-            )
-            for half in (0, 4)
-        )
-        return builder.fadd(builder.shuffle_vector(*sums, low), builder.shuffle_vector(*sums, high))
-
-    return FLOATS(types.UniTuple(FLOATS, LANES)), code
-
-
-@intrinsic
-def total(_: Any, vector: Any) -> Definition:
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        sums = _add_neighbours(builder, args[0], args[0])
-        sums = _add_neighbours(builder, sums, sums)
-        return builder.fadd(*(builder.extract_element(sums, _INT32(lane)) for lane in (0, 4)))
-
-    return types.float32(FLOATS), code
-
-
-@intrinsic
-def least(_: Any, vector: Any) -> Definition:
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        [lanes] = args
-        for gap in 4, 2, 1:
-            order = ir.Constant(ir.VectorType(_INT32, LANES), [at ^ gap for at in range(LANES)])
-            other = builder.shuffle_vector(lanes, lanes, order)
-            lanes = builder.select(builder.fcmp_ordered("<", lanes, other), lanes, other)
-        return builder.extract_element(lanes, _INT32(0))
-
-    return types.float32(FLOATS), code
-
-
-@intrinsic
-def _power_of_two(_: Any, rounded: Any) -> Definition:
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.bitcast(args[0], ir.VectorType(_INT32, LANES))
-        exponent = builder.add(bits, _broadcast(builder, _INT32(127)))
-        return builder.bitcast(builder.shl(exponent, _broadcast(builder, _INT32(23))), args[0].type)
-
-    return FLOATS(FLOATS), code
-
-
-@njit(inline="always")
-def exp(x: Any) -> Any:
-    """For x <= 0. It bottoms out at exp(-60), clear of the slow subnormal numbers."""
-    x = maximum(splat(-60), x)
-    # Adding 1.5 * 2**23 rounds to a whole number and leaves it in the low bits.
-    rounded = fma(x, splat(1.4426950408889634), splat(12582912))
-    rest = fma(rounded - splat(12582912), splat(-0.6931471805599453), x)
-    series = fma(fma(splat(1 / 720), rest, splat(1 / 120)), rest, splat(1 / 24))
-    series = fma(fma(series, rest, splat(1 / 6)), rest, splat(1 / 2))
-    return fma(fma(series, rest, splat(1)), rest, splat(1)) * _power_of_two(rounded)
-
-
-@intrinsic
-def any_less(_: Any, a: Any, b: Any) -> Definition:
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered("<", *args), ir.IntType(LANES))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
-
-    return types.boolean(a, a), code
-
-
-@intrinsic
-def at_most(_: Any, a: Any, b: Any) -> Definition:
-    """A bit for each lane in which a <= b."""
-
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered("<=", *args), ir.IntType(LANES))
-        return builder.zext(bits, _INT64)
-
-    return types.int64(a, a), code
-
-
-@intrinsic
-def lowest_bit(_: Any, bits: Any) -> Definition:
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.cttz(args[0], ir.IntType(1)(0))
-
-    return types.int64(types.int64), code
-
-
-TAG_MASK = (1 << 29) - 1
-
-
-@intrinsic
-def tagged(_: Any, vector: Any, tag: Any) -> Definition:
-    """Widen to float64 and keep `tag` in the 29 bits that this frees.
-
-    Non-negative values then sort by value first and by tag second.
-    """
-
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        doubles = context.get_value_type(DOUBLES)
-        bits = builder.bitcast(builder.fpext(args[0], doubles), ir.VectorType(_INT64, LANES))
-        return builder.bitcast(builder.or_(bits, _broadcast(builder, args[1])), doubles)
-
-    return DOUBLES(FLOATS, types.int64), code
-
-
-@intrinsic
-def aligned(_: Any, array: Any) -> Definition:
-    """The index of the array's first element that starts a cache line."""
-
-    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
         data = context.make_array(array)(context, builder, args[0]).data
-        gap = builder.and_(builder.neg(builder.ptrtoint(data, _INT64)), _INT64(63))
-        return builder.udiv(gap, _INT64(array.dtype.bitwidth // 8))
+        address = builder.ptrtoint(data, _INT64)
+        gap_bytes = builder.and_(builder.neg(address), _INT64(_CACHE_LINE_BYTES - 1))
+        return builder.udiv(gap_bytes, _INT64(array.dtype.bitwidth // 8))
 
-    return types.int64(array), code
+    return types.int64(array), emit
 
 
 @njit(cache=True)
-def zeros(count: int) -> Any:
-    """Flat float32 zeros that start on a cache line, so that no vector straddles two."""
-    room = np.zeros(count + 16, np.float32)
-    return room[aligned(room) :][:count]
+def zeros(count: int) -> np.ndarray:
+    """Return zeros that start on a cache line, so that no vector straddles two lines.
+
+    Unlike the rest of this module, it can be called from Python too.
+
+    Parameters
+    ----------
+    count : int
+
+    Returns
+    -------
+    float32 array of shape (count,)
+    """
+    room = np.zeros(count + _FLOATS_PER_CACHE_LINE, np.float32)
+    return room[first_aligned(room) :][:count]
+
+
+# Arithmetic, lane by lane
+
+
+@intrinsic
+def splat(_: Context, value: types.Number) -> _Definition:
+    """Return a vector with the value, as float32, in every lane."""
+    return _definition(_FLOATS(types.float32), _broadcast)
+
+
+def _overload_operator(symbol: Callable[..., object], emit: Callable[..., ir.Value]) -> None:
+    """Make a Python operator work on two vectors of one type."""
+
+    @intrinsic
+    def operation(_: Context, a: Vector, b: Vector) -> _Definition:
+        return _definition(a(a, a), emit)
+
+    # Not annotated, because numba requires the signatures of this and the lambda to be equal.
+    @overload(symbol)
+    def _(a, b):  # type: ignore[no-untyped-def]
+        if isinstance(a, Vector) and a == b:
+            return lambda a, b: operation(a, b)
+        return None
+
+
+_overload_operator(operator.add, ir.IRBuilder.fadd)
+_overload_operator(operator.sub, ir.IRBuilder.fsub)
+_overload_operator(operator.mul, ir.IRBuilder.fmul)
+_overload_operator(operator.truediv, ir.IRBuilder.fdiv)
+
+
+def _smaller(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+@intrinsic
+def minimum(_: Context, a: Vector, b: Vector) -> _Definition:
+    """Return `a` where it is less than `b`, else `b`."""
+    return _definition(a(a, a), _smaller)
+
+
+@intrinsic
+def maximum(_: Context, a: Vector, b: Vector) -> _Definition:
+    """Return `a` where it is greater than `b`, else `b`."""
+
+    def emit(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+        return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+    return _definition(a(a, a), emit)
+
+
+@intrinsic
+def fill_nan(_: Context, vector: Vector, fill: Vector) -> _Definition:
+    """Return `vector`, with `fill` in the lanes that are NaN."""
+
+    def emit(builder: ir.IRBuilder, vector: ir.Value, fill: ir.Value) -> ir.Value:
+        # Only NaN differs from itself.
+        return builder.select(builder.fcmp_ordered("==", vector, vector), vector, fill)
+
+    return _definition(vector(vector, vector), emit)
+
+
+@intrinsic
+def if_positive(_: Context, test: Vector, then: Vector, otherwise: Vector) -> _Definition:
+    """Return `then` where `test` is above zero, else `otherwise`."""
+
+    def emit(builder: ir.IRBuilder, test: ir.Value, *branches: ir.Value) -> ir.Value:
+        zero = test.type(None)
+        return builder.select(builder.fcmp_ordered(">", test, zero), *branches)
+
+    return _definition(_FLOATS(_FLOATS, _FLOATS, _FLOATS), emit)
+
+
+def _llvm_function(name: str) -> Callable[..., ir.Value]:
+    """Return an `emit` that calls one of LLVM's built-in functions on float32 vectors."""
+
+    def emit(builder: ir.IRBuilder, *args: ir.Value) -> ir.Value:
+        function_type = ir.FunctionType(args[0].type, [arg.type for arg in args])
+        full_name = f"llvm.{name}.v{LANES}f32"
+        function = cgutils.get_or_insert_function(builder.module, function_type, full_name)
+        return builder.call(function, args)
+
+    return emit
+
+
+@intrinsic
+def fma(_: Context, a: Vector, b: Vector, c: Vector) -> _Definition:
+    """Return `a * b + c`, as one fused multiply-add if the processor has it."""
+    return _definition(_FLOATS(_FLOATS, _FLOATS, _FLOATS), _llvm_function("fmuladd"))
+
+
+@intrinsic
+def sqrt(_: Context, vector: Vector) -> _Definition:
+    """Return the square root of each lane."""
+    return _definition(_FLOATS(_FLOATS), _llvm_function("sqrt"))
+
+
+@intrinsic
+def _power_of_two(_: Context, rounded: Vector) -> _Definition:
+    """Return 2**n, given `_ROUNDER + n`, by moving n into the exponent of a float32."""
+
+    def emit(builder: ir.IRBuilder, rounded: ir.Value) -> ir.Value:
+        bits = builder.bitcast(rounded, ir.VectorType(_INT32, LANES))
+        exponent = builder.add(bits, _broadcast(builder, _INT32(_FLOAT32_EXPONENT_BIAS)))
+        power = builder.shl(exponent, _broadcast(builder, _INT32(_FLOAT32_MANTISSA_BITS)))
+        return builder.bitcast(power, rounded.type)
+
+    return _definition(_FLOATS(_FLOATS), emit)
+
+
+@njit(inline="always")
+def exp(x: Vector) -> Vector:
+    """Return the exponential of each lane, but no less than exp(-60).
+
+    Parameters
+    ----------
+    x : vector
+        No lane may be above zero.
+    """
+    x = maximum(splat(_LEAST_EXP_ARGUMENT), x)
+    # exp(x) = 2**n * exp(rest), where n is whole and |rest| is at most log(2) / 2.
+    rounded = fma(x, splat(_LOG2_OF_E), splat(_ROUNDER))
+    n = rounded - splat(_ROUNDER)
+    rest = fma(n, splat(-_LOG_OF_2), x)
+    # The Taylor series to the sixth power, by Horner's rule.
+    series = fma(splat(1 / 720), rest, splat(1 / 120))
+    series = fma(series, rest, splat(1 / 24))
+    series = fma(series, rest, splat(1 / 6))
+    series = fma(series, rest, splat(1 / 2))
+    series = fma(series, rest, splat(1))
+    series = fma(series, rest, splat(1))
+    return series * _power_of_two(rounded)
+
+
+# Reductions across the lanes
+
+
+def _add_neighbours(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+    """Add adjacent lanes of `a` and of `b`, in the order of x86's horizontal addition."""
+    evens = builder.shuffle_vector(a, b, _lane_order([0, 2, 8, 10, 4, 6, 12, 14]))
+    odds = builder.shuffle_vector(a, b, _lane_order([1, 3, 9, 11, 5, 7, 13, 15]))
+    return builder.fadd(evens, odds)
+
+
+@intrinsic
+def total(_: Context, vector: Vector) -> _Definition:
+    """Return the sum of the lanes."""
+
+    def emit(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
+        pairs = _add_neighbours(builder, vector, vector)
+        halves = _add_neighbours(builder, pairs, pairs)
+        low_half = builder.extract_element(halves, _INT32(0))
+        high_half = builder.extract_element(halves, _INT32(4))
+        return builder.fadd(low_half, high_half)
+
+    return _definition(types.float32(_FLOATS), emit)
+
+
+@intrinsic
+def totals(_: Context, vectors: types.UniTuple) -> _Definition:
+    """Return a vector whose lane i is the `total` of the i-th of a tuple of eight vectors."""
+
+    def emit(builder: ir.IRBuilder, vectors: ir.Value) -> ir.Value:
+        # Eight vectors become four and then two, which hold the sums of every half vector.
+        sums = cgutils.unpack_tuple(builder, vectors)
+        while len(sums) > 2:
+            sums = [_add_neighbours(builder, *sums[at : at + 2]) for at in range(0, len(sums), 2)]
+        low_halves = builder.shuffle_vector(*sums, _lane_order([0, 1, 2, 3, 8, 9, 10, 11]))
+        high_halves = builder.shuffle_vector(*sums, _lane_order([4, 5, 6, 7, 12, 13, 14, 15]))
+        return builder.fadd(low_halves, high_halves)
+
+    return _definition(_FLOATS(types.UniTuple(_FLOATS, LANES)), emit)
+
+
+@intrinsic
+def least(_: Context, vector: Vector) -> _Definition:
+    """Return the smallest of the lanes."""
+
+    def emit(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
+        for gap in 4, 2, 1:
+            partners = _lane_order(lane ^ gap for lane in range(LANES))
+            vector = _smaller(builder, vector, builder.shuffle_vector(vector, vector, partners))
+        return builder.extract_element(vector, _INT32(0))
+
+    return _definition(types.float32(_FLOATS), emit)
+
+
+# Comparisons and bits
+
+
+@intrinsic
+def any_less(_: Context, a: Vector, b: Vector) -> _Definition:
+    """Return whether `a` is less than `b` in any lane."""
+
+    def emit(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+        bits = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return _definition(types.boolean(a, a), emit)
+
+
+@intrinsic
+def at_most(_: Context, a: Vector, b: Vector) -> _Definition:
+    """Return an integer whose bit i is set if `a <= b` in lane i."""
+
+    def emit(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+        bits = builder.bitcast(builder.fcmp_ordered("<=", a, b), ir.IntType(LANES))
+        return builder.zext(bits, _INT64)
+
+    return _definition(types.int64(a, a), emit)
+
+
+@intrinsic
+def lowest_bit(_: Context, bits: types.Integer) -> _Definition:
+    """Return the position of an integer's lowest set bit."""
+
+    def emit(builder: ir.IRBuilder, bits: ir.Value) -> ir.Value:
+        zero_is_undefined = ir.IntType(1)(0)
+        return builder.cttz(bits, zero_is_undefined)
+
+    return _definition(types.int64(types.int64), emit)
+
+
+@intrinsic
+def tagged(_: Context, vector: Vector, tag: types.Integer) -> _Definition:
+    """Widen a vector to float64, and keep `tag` in the low bits of every lane.
+
+    Values that are not negative then sort by value first and by tag second. The tag is at most
+    `TAG_MASK`, which also recovers it from a lane's bits.
+    """
+
+    def emit(builder: ir.IRBuilder, vector: ir.Value, tag: ir.Value) -> ir.Value:
+        doubles = ir.VectorType(ir.DoubleType(), LANES)
+        bits = builder.bitcast(builder.fpext(vector, doubles), ir.VectorType(_INT64, LANES))
+        return builder.bitcast(builder.or_(bits, _broadcast(builder, tag)), doubles)
+
+    return _definition(_DOUBLES(_FLOATS, types.int64), emit)

@@ -1,95 +1,134 @@
 """Votes of the nearest neighbours, for every k in one pass."""
 
-from typing import Annotated, Any
+from typing import ClassVar
 
 import numpy as np
 from numba import njit
-from pydantic import Field, field_validator
 
-from classifiers.kernel import Folds, Kernel, ModelSettings
+from classifiers.kernel import Folds, Kernel
 from classifiers.knn.products import ProductSearch
+from classifiers.knn.settings import KNNSettings
 from classifiers.knn.tiles import TileSearch
+from classifiers.simd import HIGH_HALF_SHIFT, LOW_HALF_MASK
 
-# Tiles win on small tables, and on middling ones if enough subsets share each feature.
-_SMALL_ROWS, _MIDDLING_ROWS, _TILE_SHARERS = 600, 1400, 4
-
-
-class KNNSettings(ModelSettings):
-    k: list[Annotated[int, Field(ge=1, le=1000)]] = Field([5], min_length=1)
-
-    @field_validator("k", mode="before")
-    @classmethod
-    def _one_or_many(cls, k: Any) -> Any:
-        return k if isinstance(k, list) else [k]
+# Tiles are the faster search up to this many rows.
+_MOST_TILED_ROWS = 600
+# A tile is computed once for all subsets of a batch. So tiles stay ahead on longer tables if the
+# average feature in use is shared by enough subsets.
+_MOST_TILED_ROWS_IF_SHARED = 1400
+_SUBSETS_PER_SHARED_FEATURE = 4
 
 
 class KNNKernel(Kernel):
     """k nearest neighbours, with the best of several k.
 
-    A tied vote goes to the first class, as in scikit-learn.
+    The neighbours are found once, for the largest k. Each k is one of the kernel's `choices`.
+    A tied vote goes to the first class, as in scikit-learn. See `Kernel` for the parameters.
     """
+
+    quadratic_in_rows: ClassVar[bool] = True
 
     def __init__(self, folds: Folds, settings: KNNSettings, seed: int = 0) -> None:
         super().__init__(folds, settings, seed)
-        available = min(len(train) for train, _ in folds.splits)
-        self._ks = np.unique(np.minimum(settings.k, available))
+        fewest_training_rows = min(len(train) for train, _ in folds.splits)
+        self._ks = np.unique(np.minimum(settings.k, fewest_training_rows))
         self.choices = [{"k": int(k)} for k in self._ks]
         self._searches: dict[type, TileSearch | ProductSearch] = {}
+        # Unsigned, because labels are used as indices: see `classifiers.simd`.
         self._labels = np.array(folds.labels, dtype=np.uint32)
 
     def probabilities(self, masks: np.ndarray) -> np.ndarray:
-        return _shares(self._nearest(masks), self._labels, self._ks, self.folds.n_classes)
+        """Return each class's share of the votes. See `Kernel.probabilities` for the shapes."""
+        return _vote_shares(self._nearest(masks), self._labels, self._ks, self.folds.n_classes)
 
     def confusions(self, masks: np.ndarray) -> np.ndarray:
-        nearest, folds = self._nearest(masks), self.folds
-        return _tally(nearest, self._labels, self._ks, folds.n_classes, folds.truth)
+        """Count straight from the votes, which is faster. See `Kernel.confusions`."""
+        return _vote_confusions(
+            self._nearest(masks), self._labels, self._ks, self.folds.n_classes, self.folds.truth
+        )
 
     def _nearest(self, masks: np.ndarray) -> np.ndarray:
-        """Both searches give the same rows, so the choice is one of speed alone."""
-        shared = masks.sum() >= _TILE_SHARERS * masks.any(axis=0).sum()
-        tiled = len(self.folds.values) <= (_MIDDLING_ROWS if shared else _SMALL_ROWS)
-        kind = TileSearch if tiled else ProductSearch
-        if kind not in self._searches:
-            self._searches[kind] = kind(self.folds, int(self._ks[-1]))
-        return self._searches[kind].nearest(masks)
+        """Return the neighbours' rows, nearest first: (n_subsets, n_tests, largest k)."""
+        # Both searches find the same rows, so this choice affects only the speed.
+        n_features_in_use = masks.any(axis=0).sum()
+        shared = masks.sum() >= _SUBSETS_PER_SHARED_FEATURE * n_features_in_use
+        most_tiled_rows = _MOST_TILED_ROWS_IF_SHARED if shared else _MOST_TILED_ROWS
+        search_class = TileSearch if len(self.folds.values) <= most_tiled_rows else ProductSearch
+        if search_class not in self._searches:
+            self._searches[search_class] = search_class(self.folds, int(self._ks[-1]))
+        return self._searches[search_class].nearest(masks)
 
 
 @njit(cache=True, nogil=True)
-def _shares(nearest: np.ndarray, labels: np.ndarray, ks: np.ndarray, classes: int) -> np.ndarray:
-    subsets, tests, _ = nearest.shape
-    shares = np.empty((subsets, len(ks), tests, classes))
-    votes = np.empty(classes, np.int64)
-    for subset in range(subsets):
-        for test in range(tests):
+def _vote_shares(
+    nearest: np.ndarray, labels: np.ndarray, ks: np.ndarray, n_classes: int
+) -> np.ndarray:
+    """Return each class's share of the k nearest rows, for each k.
+
+    Parameters
+    ----------
+    nearest : int array of shape (n_subsets, n_tests, largest k)
+        The neighbours' rows, nearest first.
+    labels : uint32 array of shape (n_rows,)
+    ks : int array of shape (n_choices,)
+        Ascending, so that each k adds to the votes of the one before.
+    n_classes : int
+
+    Returns
+    -------
+    float array of shape (n_subsets, n_choices, n_tests, n_classes)
+    """
+    n_subsets, n_tests, _ = nearest.shape
+    shares = np.empty((n_subsets, len(ks), n_tests, n_classes))
+    votes = np.empty(n_classes, np.int64)
+    for subset in range(n_subsets):
+        for test in range(n_tests):
             votes[:] = 0
+            counted = 0
             for choice in range(len(ks)):
-                for rank in range(ks[choice - 1] if choice else 0, ks[choice]):
+                for rank in range(counted, ks[choice]):
                     votes[labels[nearest[subset, test, rank]]] += 1
-                for label in range(classes):
+                counted = ks[choice]
+                for label in range(n_classes):
                     shares[subset, choice, test, label] = votes[label] / ks[choice]
     return shares
 
 
 @njit(cache=True, nogil=True)
-def _tally(
-    nearest: np.ndarray, labels: np.ndarray, ks: np.ndarray, classes: int, truth: np.ndarray
+def _vote_confusions(
+    nearest: np.ndarray, labels: np.ndarray, ks: np.ndarray, n_classes: int, truth: np.ndarray
 ) -> np.ndarray:
-    subsets, tests, _ = nearest.shape
-    counts = np.zeros((subsets, len(ks), classes, classes), np.int64)
-    # A class's standing is its votes in the high bits and its precedence in the low ones,
-    # so the leader is a running maximum and needs no branch.
-    standing = np.empty(classes, np.int64)
-    for subset in range(subsets):
-        for test in range(tests):
-            for label in range(classes):
-                standing[label] = classes - 1 - label
-            leader = counted = 0
+    """Return the confusion matrices of the majority vote, for each k.
+
+    Parameters
+    ----------
+    nearest, labels, ks, n_classes
+        As in `_vote_shares`.
+    truth : int array of shape (n_tests,)
+        The class of each test row.
+
+    Returns
+    -------
+    int array of shape (n_subsets, n_choices, n_classes, n_classes)
+    """
+    n_subsets, n_tests, _ = nearest.shape
+    counts = np.zeros((n_subsets, len(ks), n_classes, n_classes), np.int64)
+    # A class's standing has its votes in the high half, and in the low half a tie-break that is
+    # largest for the first class. The winner is then a running maximum, which needs no branch.
+    standing = np.empty(n_classes, np.int64)
+    for subset in range(n_subsets):
+        for test in range(n_tests):
+            for label in range(n_classes):
+                standing[label] = n_classes - 1 - label
+            leader = 0
+            counted = 0
             actual = np.uint64(truth[test])
             for choice in range(len(ks)):
                 for rank in range(counted, ks[choice]):
                     label = labels[np.uint64(nearest[subset, test, np.uint64(rank)])]
-                    standing[label] += 1 << 32
+                    standing[label] += 1 << HIGH_HALF_SHIFT
                     leader = max(leader, standing[label])
                 counted = ks[choice]
-                counts[subset, choice, actual, np.uint64(classes - 1 - (leader & 0xFFFFFFFF))] += 1
+                predicted = np.uint64(n_classes - 1 - (leader & LOW_HALF_MASK))
+                counts[subset, choice, actual, predicted] += 1
     return counts

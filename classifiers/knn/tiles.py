@@ -1,20 +1,25 @@
-"""Neighbours for a whole population at once, for small tables.
+"""Neighbours for a whole batch of subsets at once, for small tables.
 
-A tile holds the squared differences of 8 test rows (the lanes) and 8 training rows, for every
-feature in use. It stays in the first-level cache while each subset adds up its own features, at
-one addition per 8 pairs. The sums then pass down a branch-free min/max ladder of nearest rows.
+A *tile* holds the squared differences between 8 test rows (the lanes of a vector) and 8 training
+rows, for every feature in use. It stays in the first-level cache while each subset adds up its
+own features, at one addition for 8 pairs of rows.
+
+Each subset keeps its nearest rows so far in a sorted list. A new distance is inserted by taking a
+minimum and a maximum at every rank. That needs no branch, so it serves all 8 test rows at once.
 """
+
+import math
 
 import numpy as np
 from numba import njit
 
 from classifiers.kernel import Folds
-from classifiers.knn.geometry import FAR, TERM_CAP, Geometry
+from classifiers.knn.geometry import FAR, TERM_CAP, Geometry, distance_term, membership
 from classifiers.simd import (
     LANES,
     TAG_MASK,
-    aligned,
     any_less,
+    first_aligned,
     load,
     maximum,
     minimum,
@@ -24,132 +29,221 @@ from classifiers.simd import (
     zeros,
 )
 
-_ROWS = 8
-_TILE = _ROWS * LANES
+# The training rows in a tile. `_search` is unrolled by hand for this number.
+_TILE_ROWS = 8
+# The numbers that one feature takes up in a tile.
+_TILE_CELLS = _TILE_ROWS * LANES
+# Once this many rows for each neighbour have been seen, most tiles hold no nearer row. Testing
+# for one first is then cheaper than inserting them all.
+_SETTLED_ROWS_PER_NEIGHBOUR = 64
 
 
 class TileSearch:
-    def __init__(self, folds: Folds, depth: int) -> None:
-        geometry = Geometry.of(folds)
-        self._depth, self._tests = depth, len(folds.test_rows)
-        trains = np.zeros((len(folds.splits), len(folds.values)), bool)
-        for member, (train, _) in zip(trains, folds.splits, strict=True):
-            member[train] = True
-        # With the rows of one fold side by side, whole tiles are barred and can be skipped.
-        rows = np.flatnonzero(trains.any(axis=0))
-        rows = rows[np.argsort(trains[:, rows].argmin(axis=0), kind="stable")]
-        self._rows = padded = np.pad(rows, (0, -len(rows) % _ROWS), mode="edge")
-        barriers = np.where(trains[:, padded], np.float32(0), FAR).copy()
-        barriers[:, len(rows) :] = FAR
+    """Finds the nearest training rows of every test row, by measuring all pairs.
 
-        def in_lanes(per_test: np.ndarray) -> np.ndarray:
-            filled = np.resize(per_test, (-(-self._tests // LANES), LANES, per_test.shape[1]))
-            return np.ascontiguousarray(filled.transpose(0, 2, 1))
+    Parameters
+    ----------
+    folds : Folds
+    n_neighbours : int
+        At most the number of training rows in any fold.
+    """
 
-        fold = np.repeat(np.arange(len(folds.splits)), [len(test) for _, test in folds.splits])
-        tests, fills = geometry.values[folds.test_rows], geometry.fills[fold]
-        self._arrays = (
-            np.ascontiguousarray(geometry.values[padded].T),
-            in_lanes(np.where(np.isnan(tests), fills, tests)),
-            in_lanes(fills),
-            in_lanes(geometry.factors[fold]),
-            in_lanes(fold[:, None]),
-            barriers,
-            np.isnan(geometry.values).any(axis=0),
-        )
+    def __init__(self, folds: Folds, n_neighbours: int) -> None:
+        geometry = Geometry.from_folds(folds)
+        self._n_neighbours = n_neighbours
+        self._n_tests = len(folds.test_rows)
+        self._has_missing = np.isnan(geometry.values).any(axis=0)
+
+        # Rows that one fold leaves out go side by side, so that it can skip their tiles whole.
+        in_train = membership([train for train, _ in folds.splits], len(folds.values))
+        rows = np.flatnonzero(in_train.any(axis=0))
+        left_out_by = in_train[:, rows].argmin(axis=0)
+        rows = rows[np.argsort(left_out_by, kind="stable")]
+        self._train_rows = np.pad(rows, (0, -len(rows) % _TILE_ROWS), mode="edge")
+        self._train_values = np.ascontiguousarray(geometry.values[self._train_rows].T)
+
+        penalties = np.where(in_train[:, self._train_rows], np.float32(0), FAR)
+        penalties[:, len(rows) :] = FAR
+        self._penalties = np.ascontiguousarray(penalties)
+
+        # The lanes of one vector may belong to different folds, so each brings its own scaling.
+        tests = geometry.values[folds.test_rows]
+        fills = geometry.fills[folds.test_folds]
+        self._test_values = _in_lanes(np.where(np.isnan(tests), fills, tests))
+        self._fills = _in_lanes(fills)
+        self._factors = _in_lanes(geometry.factors[folds.test_folds])
+        self._test_folds = _in_lanes(folds.test_folds[:, None])
 
     def nearest(self, masks: np.ndarray) -> np.ndarray:
-        """Table rows, nearest first, shaped (subset, test row, neighbour)."""
-        used = np.flatnonzero(masks.any(axis=0))
-        offsets = (np.nonzero(masks[:, used])[1] * _TILE).astype(np.uint32)
-        ends = np.cumsum(masks.sum(axis=1))
-        found = np.empty((len(masks), self._tests, self._depth), np.int32)
-        _search(*self._arrays, self._rows, used, offsets, ends, found)
+        """Return the neighbours of every test row, for each subset.
+
+        Parameters
+        ----------
+        masks : bool array of shape (n_subsets, n_features)
+
+        Returns
+        -------
+        int32 array of shape (n_subsets, n_tests, n_neighbours)
+            Rows of the table, nearest first.
+        """
+        used_features = np.flatnonzero(masks.any(axis=0))
+        _, slots = np.nonzero(masks[:, used_features])
+        tile_offsets = (slots * _TILE_CELLS).astype(np.uint32)
+        subset_ends = np.cumsum(masks.sum(axis=1))
+        found = np.empty((len(masks), self._n_tests, self._n_neighbours), np.int32)
+        _search(
+            self._train_values,
+            self._train_rows,
+            self._penalties,
+            self._test_values,
+            self._fills,
+            self._factors,
+            self._test_folds,
+            self._has_missing,
+            used_features,
+            tile_offsets,
+            subset_ends,
+            found,
+        )
         return found
+
+
+def _in_lanes(by_test: np.ndarray) -> np.ndarray:
+    """Turn (n_tests, n_columns) into (n_groups, n_columns, LANES). Repeats fill the last group."""
+    n_tests, n_columns = by_test.shape
+    grouped = np.resize(by_test, (math.ceil(n_tests / LANES), LANES, n_columns))
+    return np.ascontiguousarray(grouped.transpose(0, 2, 1))
 
 
 @njit(cache=True, nogil=True)
 def _search(
-    columns: np.ndarray,
-    tests: np.ndarray,
+    train_values: np.ndarray,
+    train_rows: np.ndarray,
+    penalties: np.ndarray,
+    test_values: np.ndarray,
     fills: np.ndarray,
     factors: np.ndarray,
-    fold: np.ndarray,
-    barriers: np.ndarray,
+    test_folds: np.ndarray,
     has_missing: np.ndarray,
-    rows: np.ndarray,
-    used: np.ndarray,
-    offsets: np.ndarray,
-    ends: np.ndarray,
+    used_features: np.ndarray,
+    tile_offsets: np.ndarray,
+    subset_ends: np.ndarray,
     found: np.ndarray,
 ) -> None:
-    subsets, n_tests, depth = found.shape
-    n_features, n_rows = columns.shape
-    tile = zeros(len(used) * _TILE)
-    ladders = np.empty(subsets * depth * LANES + 8)
-    ladders = ladders[aligned(ladders) :]
-    bits = ladders.view(np.int64)
-    barred = np.empty((n_rows, LANES), np.float32)
-    cap = splat(TERM_CAP)
+    """Fill `found` with the neighbours. It is one function so that its sums stay in registers.
 
-    for block in range(len(tests)):
-        ladders[:] = np.inf
+    Parameters
+    ----------
+    train_values : float32 array of shape (n_features, n_train)
+        The rows that any fold trains on, padded to whole tiles.
+    train_rows : int array of shape (n_train,)
+        Their numbers in the table.
+    penalties : float32 array of shape (n_folds, n_train)
+        What a distance starts from: 0 if the fold trains on the row, and `FAR` if not.
+    test_values, fills, factors : float32 arrays of shape (n_groups, n_features, LANES)
+        The imputed test rows in groups of eight, and the imputation and scale of each one's fold.
+    test_folds : int array of shape (n_groups, 1, LANES)
+    has_missing : bool array of shape (n_features,)
+    used_features : int array of shape (n_used,)
+        The features that are in any subset. Each has a slot in the tile.
+    tile_offsets : uint32 array
+        Where the slot of each feature starts, for one subset after another.
+    subset_ends : int array of shape (n_subsets,)
+        Where each subset ends in `tile_offsets`.
+    found : int32 array of shape (n_subsets, n_tests, n_neighbours)
+    """
+    n_subsets, n_tests, n_neighbours = found.shape
+    n_features, n_train = train_values.shape
+    # Laid out as (slot, training row, lane).
+    tile = zeros(len(used_features) * _TILE_CELLS)
+    # Laid out as (subset, rank, lane). Each entry is a distance, tagged with its row.
+    nearest = np.empty(n_subsets * n_neighbours * LANES + LANES)
+    nearest = nearest[first_aligned(nearest) :]
+    nearest_bits = nearest.view(np.int64)
+    lane_penalties = np.empty((n_train, LANES), np.float32)
+
+    for group in range(len(test_values)):
+        nearest[:] = np.inf
         for lane in range(LANES):
-            for row in range(n_rows):
-                barred[row, lane] = barriers[fold[block, 0, lane], row]
+            for row in range(n_train):
+                lane_penalties[row, lane] = penalties[test_folds[group, 0, lane], row]
 
-        for first in range(0, n_rows, _ROWS):
-            least = load(barred, first * LANES)
-            for row in range(first + 1, first + _ROWS):
-                least = minimum(least, load(barred, row * LANES))
-            if not any_less(least, cap):
+        for first in range(0, n_train, _TILE_ROWS):
+            # Skip the tile if no lane's fold trains on any of its rows.
+            least = load(lane_penalties, first * LANES)
+            for row in range(first + 1, first + _TILE_ROWS):
+                least = minimum(least, load(lane_penalties, row * LANES))
+            if not any_less(least, splat(TERM_CAP)):
                 continue
-            for slot in range(len(used)):
-                feature = used[slot]
-                at = (block * n_features + feature) * LANES
-                test, factor, patchy = load(tests, at), load(factors, at), has_missing[feature]
-                for row in range(_ROWS):
-                    value = columns[np.uint64(feature), np.uint64(first + row)]
-                    other = load(fills, at) if patchy and np.isnan(value) else splat(value)
-                    gap = (test - other) * factor
-                    store(tile, slot * _TILE + row * LANES, minimum(gap * gap, cap))
+
+            # 1. Fill the tile, once for all subsets.
+            for slot in range(len(used_features)):
+                feature = used_features[slot]
+                at = (group * n_features + feature) * LANES
+                test = load(test_values, at)
+                factor = load(factors, at)
+                may_be_missing = has_missing[feature]
+                for row in range(_TILE_ROWS):
+                    value = train_values[np.uint64(feature), np.uint64(first + row)]
+                    train = load(fills, at) if may_be_missing and np.isnan(value) else splat(value)
+                    term = distance_term(test, train, factor)
+                    store(tile, slot * _TILE_CELLS + row * LANES, term)
 
             start = 0
-            for subset in range(subsets):
+            for subset in range(n_subsets):
+                # 2. Add up the subset's features. The digit is the training row in the tile.
                 at = first * LANES
-                a, b = load(barred, at), load(barred, at + 8)
-                c, d = load(barred, at + 16), load(barred, at + 24)
-                e, f = load(barred, at + 32), load(barred, at + 40)
-                g, h = load(barred, at + 48), load(barred, at + 56)
-                for member in range(start, ends[subset]):
-                    at = np.int64(offsets[np.uint64(member)])
-                    a, b = a + load(tile, at), b + load(tile, at + 8)
-                    c, d = c + load(tile, at + 16), d + load(tile, at + 24)
-                    e, f = e + load(tile, at + 32), f + load(tile, at + 40)
-                    g, h = g + load(tile, at + 48), h + load(tile, at + 56)
-                start = ends[subset]
+                sum_0 = load(lane_penalties, at)
+                sum_1 = load(lane_penalties, at + LANES)
+                sum_2 = load(lane_penalties, at + 2 * LANES)
+                sum_3 = load(lane_penalties, at + 3 * LANES)
+                sum_4 = load(lane_penalties, at + 4 * LANES)
+                sum_5 = load(lane_penalties, at + 5 * LANES)
+                sum_6 = load(lane_penalties, at + 6 * LANES)
+                sum_7 = load(lane_penalties, at + 7 * LANES)
+                for member in range(start, subset_ends[subset]):
+                    at = np.int64(tile_offsets[np.uint64(member)])
+                    sum_0 = sum_0 + load(tile, at)
+                    sum_1 = sum_1 + load(tile, at + LANES)
+                    sum_2 = sum_2 + load(tile, at + 2 * LANES)
+                    sum_3 = sum_3 + load(tile, at + 3 * LANES)
+                    sum_4 = sum_4 + load(tile, at + 4 * LANES)
+                    sum_5 = sum_5 + load(tile, at + 5 * LANES)
+                    sum_6 = sum_6 + load(tile, at + 6 * LANES)
+                    sum_7 = sum_7 + load(tile, at + 7 * LANES)
+                start = subset_ends[subset]
 
-                top = subset * depth * LANES
-                # Late tiles seldom hold a nearer row, so there the test is cheaper than the ladder.
-                if first > _TILE * depth:
-                    least = minimum(minimum(a, b), minimum(c, d))
-                    least = minimum(least, minimum(minimum(e, f), minimum(g, h)))
-                    if not any_less(tagged(least, 0), load(ladders, top + (depth - 1) * LANES)):
+                list_at = subset * n_neighbours * LANES
+                if first > _SETTLED_ROWS_PER_NEIGHBOUR * n_neighbours:
+                    least_low = minimum(minimum(sum_0, sum_1), minimum(sum_2, sum_3))
+                    least_high = minimum(minimum(sum_4, sum_5), minimum(sum_6, sum_7))
+                    farthest = load(nearest, list_at + (n_neighbours - 1) * LANES)
+                    if not any_less(tagged(minimum(least_low, least_high), 0), farthest):
                         continue
-                for row in (first, first + 4):
-                    p, q = tagged(a, rows[np.uint64(row)]), tagged(b, rows[np.uint64(row + 1)])
-                    r, s = tagged(c, rows[np.uint64(row + 2)]), tagged(d, rows[np.uint64(row + 3)])
-                    for at in range(top, top + min(depth, row + 4) * LANES, LANES):
-                        rung = load(ladders, at)
-                        rung, p = minimum(rung, p), maximum(rung, p)
-                        rung, q = minimum(rung, q), maximum(rung, q)
-                        rung, r = minimum(rung, r), maximum(rung, r)
-                        rung, s = minimum(rung, s), maximum(rung, s)
-                        store(ladders, at, rung)
-                    a, b, c, d = e, f, g, h
 
-        for subset in range(subsets):
-            for lane in range(min(LANES, n_tests - block * LANES)):
-                for rank in range(depth):
-                    tag = bits[np.uint64((subset * depth + rank) * LANES + lane)] & TAG_MASK
-                    found[subset, np.uint64(block * LANES + lane), rank] = tag
+                # 3. Insert the sums, four rows at a time. Each rank keeps the smaller entry and
+                # passes the larger one on to the next rank.
+                for row in (first, first + 4):
+                    new_0 = tagged(sum_0, train_rows[np.uint64(row)])
+                    new_1 = tagged(sum_1, train_rows[np.uint64(row + 1)])
+                    new_2 = tagged(sum_2, train_rows[np.uint64(row + 2)])
+                    new_3 = tagged(sum_3, train_rows[np.uint64(row + 3)])
+                    # No more ranks can be filled than rows have been seen.
+                    n_ranks = min(n_neighbours, row + 4)
+                    for at in range(list_at, list_at + n_ranks * LANES, LANES):
+                        kept = load(nearest, at)
+                        kept, new_0 = minimum(kept, new_0), maximum(kept, new_0)
+                        kept, new_1 = minimum(kept, new_1), maximum(kept, new_1)
+                        kept, new_2 = minimum(kept, new_2), maximum(kept, new_2)
+                        kept, new_3 = minimum(kept, new_3), maximum(kept, new_3)
+                        store(nearest, at, kept)
+                    sum_0 = sum_4
+                    sum_1 = sum_5
+                    sum_2 = sum_6
+                    sum_3 = sum_7
+
+        for subset in range(n_subsets):
+            for lane in range(min(LANES, n_tests - group * LANES)):
+                for rank in range(n_neighbours):
+                    entry = nearest_bits[np.uint64((subset * n_neighbours + rank) * LANES + lane)]
+                    found[subset, np.uint64(group * LANES + lane), rank] = entry & TAG_MASK

@@ -1,54 +1,62 @@
-"""An LLGMN for each subset of a batch, without returning to Python."""
+"""An LLGMN for each fold and each subset."""
 
-from typing import Any, ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numba import njit
-from pydantic import Field
 
-from classifiers.blocks import Blocks, NetworkKernel, deal, real_rows
-from classifiers.kernel import ModelSettings
-from classifiers.llgmn.network import Training, fit, predict
+from classifiers.llgmn import network
+from classifiers.llgmn.network import Training
+from classifiers.llgmn.settings import LLGMNSettings
+from classifiers.networks.blocks import Blocks, count_rows, split_into_blocks
+from classifiers.networks.kernel import NetworkKernel, each_subset
 from classifiers.scaling import Scaling
 
 
-class LLGMNSettings(ModelSettings):
-    components: int = Field(2, ge=1, le=64, description="Gaussians a class")
-    floor: float = Field(0.01, ge=1e-4, description="added to the variances of z-scores")
-    em_iterations: int = Field(20, ge=1)
-    epochs: int = Field(100, ge=0, description="most steps of gradient descent")
-    learning_rate: float = Field(0.01, gt=0, le=10)
-    target_cost: float = Field(0.01, ge=0, description="mean cross-entropy at which it stops")
+class _Fold(NamedTuple):
+    """What the fits of all subsets on one fold share. See `network.fit`."""
 
-    def training(self) -> Training:
-        return Training(**self.model_dump())
+    training: Training
+    n_classes: int
+    train: Blocks
+    test: Blocks
 
 
-class LLGMNKernel(NetworkKernel):
-    """Log-linearised Gaussian mixture network, started by EM."""
+class LLGMNKernel(NetworkKernel[_Fold]):
+    """Log-linearised Gaussian mixture network, started by EM.
 
-    # Its inputs grow with the square of the features: 5,151 at this limit.
+    See `Kernel` for the parameters.
+    """
+
+    # The network's inputs grow with the square of the features: 5,151 at this limit.
     most_features: ClassVar[int] = 100
     settings: LLGMNSettings
 
-    def prepare(self, train: np.ndarray, labels: np.ndarray, test: np.ndarray) -> tuple[Any, ...]:
-        # Z-scores leave the family of models as it is, and give the floor and the rate a scale.
+    def prepare(
+        self, train: np.ndarray, labels: np.ndarray, test: np.ndarray, features: np.ndarray
+    ) -> _Fold:
+        """Turn a fold's rows into blocks of z-scores. See `NetworkKernel.prepare`."""
+        # Z-scores are taken whatever scaling the spec asks for. They leave the family of models
+        # as it is, and give the variance floor and the learning rate a known scale.
         scaling = Scaling.fit(train, "zscore")
-        return deal(scaling.apply(train), labels), deal(scaling.apply(test))
+        return _Fold(
+            training=self.settings.training(),
+            n_classes=self.folds.n_classes,
+            train=split_into_blocks(scaling.apply(train), labels),
+            test=split_into_blocks(scaling.apply(test)),
+        )
 
-    def run(self, fold: tuple[Any, ...], columns: np.ndarray, masks: np.ndarray) -> np.ndarray:
-        return _each_subset(self.settings.training(), self.folds.n_classes, *fold, masks)
+    def fit_predict(self, fold: _Fold, masks: np.ndarray) -> np.ndarray:
+        """Train a network for each subset, and predict. See `NetworkKernel.fit_predict`."""
+        return _fit_predict_all(fold, masks)
 
 
 @njit(cache=True, nogil=True)
-def _each_subset(
-    training: Training, classes: int, train: Blocks, test: Blocks, masks: np.ndarray
-) -> np.ndarray:
-    out = np.empty((len(masks), real_rows(test), classes), np.float32)
-    for subset in range(len(masks)):
-        columns = np.flatnonzero(masks[subset])
-        weights, _ = fit(training, classes, train, columns)
-        shares = predict(weights, classes, training.components, test, columns)
-        for row, label in np.ndindex(shares.shape):
-            out[subset, row, label] = shares[row, label]
-    return out
+def _fit_predict_all(fold: _Fold, masks: np.ndarray) -> np.ndarray:
+    return each_subset(_fit_predict_one, fold, masks, count_rows(fold.test), fold.n_classes)
+
+
+@njit(cache=True, nogil=True)
+def _fit_predict_one(fold: _Fold, columns: np.ndarray) -> np.ndarray:
+    weights, _ = network.fit(fold.training, fold.n_classes, fold.train, columns)
+    return network.predict(weights, fold.n_classes, fold.training.components, fold.test, columns)

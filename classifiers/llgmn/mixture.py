@@ -1,28 +1,50 @@
-"""Gaussian mixtures by expectation-maximisation, and their log densities as LLGMN weights."""
+"""Gaussian mixtures by expectation-maximisation (EM), and their log densities as LLGMN weights.
+
+Data here are transposed, as (n_features, n_rows), so that the inner loops run along the rows and
+vectorise. The matrices are small, and plain loops beat the overhead of calling BLAS or LAPACK.
+"""
 
 import numpy as np
 from numba import njit
 
+# EM stops when the mean log-likelihood of a row changes by less. This is scikit-learn's default.
 _TOLERANCE = 1e-3
-_ABSENT = -1e4
+# The log density of a class without training rows: never chosen, yet finite for the softmax.
+_ABSENT_LOG_DENSITY = -1e4
+# Added to a component's weight in rows, so that an empty component divides by no zero.
+_LEAST_MASS = 1e-12
+# The principal axis only gives EM its start, so a rough one will do.
+_POWER_ITERATIONS = 20
+# Keeps the power iteration from reaching the zero vector when all rows are equal.
+_AXIS_VARIANCE_FLOOR = 1e-9
 
 
 @njit(cache=True)
-def term_count(features: int) -> int:
-    return 1 + features * (features + 3) // 2
+def count_terms(n_features: int) -> int:
+    """Return the number of terms: the constant, each feature, and each product of two.
+
+    Parameters
+    ----------
+    n_features : int
+    """
+    n_products = n_features * (n_features + 1) // 2
+    return 1 + n_features + n_products
 
 
 @njit(cache=True, nogil=True)
-def _whitener(covariance: np.ndarray) -> np.ndarray:
-    """The inverse of the Cholesky factor. Plain loops beat LAPACK's overhead at these sizes."""
+def _inverse_cholesky(covariance: np.ndarray) -> np.ndarray:
+    """Return the inverse of the lower triangular L for which `L @ L.T` is the covariance."""
     size = len(covariance)
-    factor, inverse = np.zeros((size, size)), np.zeros((size, size))
+    factor = np.zeros((size, size))
+    inverse = np.zeros((size, size))
     for i in range(size):
+        # Row i of L, by the Cholesky–Banachiewicz algorithm.
         for j in range(i + 1):
             rest = covariance[i, j]
             for k in range(j):
                 rest -= factor[i, k] * factor[j, k]
             factor[i, j] = np.sqrt(rest) if i == j else rest / factor[j, j]
+        # Row i of its inverse, by forward substitution.
         inverse[i, i] = 1
         for k in range(i):
             for j in range(k + 1):
@@ -34,21 +56,42 @@ def _whitener(covariance: np.ndarray) -> np.ndarray:
 
 @njit(cache=True, nogil=True)
 def log_density_weights(prior: float, mean: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """log(prior × density) as weights of 1, each value, and each product x[i] x[j] with i <= j."""
-    size, whitener = len(mean), _whitener(covariance)
-    precision = np.zeros((size, size))
-    weights = np.zeros(term_count(size))
-    weights[0] = np.log(prior) - size / 2 * np.log(2 * np.pi)
-    for k in range(size):
+    """Write log(prior × Gaussian density) as a weighted sum of terms.
+
+    With d features, the mean m and the precision matrix P, that logarithm is::
+
+        log(prior) - d/2 log(2 pi) + 1/2 log(det P) - 1/2 m'Pm  +  (Pm)'x  -  1/2 x'Px
+
+    Parameters
+    ----------
+    prior : float
+        The probability of this component, among those of all classes.
+    mean : float array of shape (n_features,)
+    covariance : float array of shape (n_features, n_features)
+        Positive definite.
+
+    Returns
+    -------
+    float array of shape (n_terms,)
+        The weights of the constant, of each x[i], and of each x[i] * x[j] with i <= j.
+    """
+    n_features = len(mean)
+    whitener = _inverse_cholesky(covariance)
+    precision = np.zeros((n_features, n_features))
+    weights = np.zeros(count_terms(n_features))
+    weights[0] = np.log(prior) - n_features / 2 * np.log(2 * np.pi)
+    # P is whitener.T @ whitener, so 1/2 log(det P) is the sum of the logs of that diagonal.
+    for k in range(n_features):
         weights[0] += np.log(whitener[k, k])
         for i in range(k + 1):
             for j in range(k + 1):
                 precision[i, j] += whitener[k, i] * whitener[k, j]
-    term = 1 + size
-    for i in range(size):
-        for j in range(size):
+    term = 1 + n_features
+    for i in range(n_features):
+        for j in range(n_features):
             weights[1 + i] += precision[i, j] * mean[j]
             if j >= i:
+                # A product of two different features occurs twice in x'Px.
                 weights[term] = -precision[i, j] / (2 if i == j else 1)
                 term += 1
         weights[0] -= weights[1 + i] * mean[i] / 2
@@ -57,89 +100,148 @@ def log_density_weights(prior: float, mean: np.ndarray, covariance: np.ndarray) 
 
 @njit(cache=True, nogil=True)
 def fit_mixture(
-    x: np.ndarray, share: float, components: int, floor: float, iterations: int
+    x: np.ndarray, class_prior: float, n_components: int, floor: float, most_iterations: int
 ) -> np.ndarray:
-    """Weights shaped (component, term) for one class, whose rows are the columns of `x`.
+    """Fit a Gaussian mixture with full covariances to the rows of one class, by EM.
 
-    It starts from equal slices along the first principal axis, so it needs no seed.
+    Parameters
+    ----------
+    x : float array of shape (n_features, n_rows)
+        The class's rows, transposed. There may be none.
+    class_prior : float
+        The class's share of all training rows.
+    n_components : int
+    floor : float
+        Added to each variance, so that a covariance can always be inverted.
+    most_iterations : int
+
+    Returns
+    -------
+    float array of shape (n_components, n_terms)
+        The `log_density_weights` of each component.
     """
-    size, rows = x.shape
-    weights = np.zeros((components, term_count(size)))
-    weights[:, 0] = _ABSENT
-    if not rows:
+    n_features, n_rows = x.shape
+    weights = np.zeros((n_components, count_terms(n_features)))
+    weights[:, 0] = _ABSENT_LOG_DENSITY
+    if n_rows == 0:
         return weights
-    belonging, before = _slices(x, components), -np.inf
-    for _ in range(iterations):
-        for component in range(components):
-            mass, mean, covariance = _moments(x, belonging[component], floor)
-            prior = share * mass / rows
+
+    responsibilities = _initial_responsibilities(x, n_components)
+    previous_log_likelihood = -np.inf
+    for _ in range(most_iterations):
+        # The M-step. A component's responsibilities are then spent, and make way for its log
+        # densities.
+        for component in range(n_components):
+            mass, mean, covariance = _weighted_moments(x, responsibilities[component], floor)
+            prior = class_prior * mass / n_rows
             weights[component] = log_density_weights(prior, mean, covariance)
-            _evaluate(weights[component], x, belonging[component])
-        likelihood = 0.0
-        for row in range(rows):
-            top, mass = belonging[:, row].max(), 0.0
-            for component in range(components):
-                belonging[component, row] = np.exp(belonging[component, row] - top)
-                mass += belonging[component, row]
-            for component in range(components):
-                belonging[component, row] /= mass
-            likelihood += (top + np.log(mass)) / rows
-        if abs(likelihood - before) < _TOLERANCE:
+            _log_densities(weights[component], x, responsibilities[component])
+
+        # The E-step: a softmax over the components turns those back into responsibilities.
+        log_likelihood = 0.0
+        for row in range(n_rows):
+            largest = responsibilities[:, row].max()
+            mass = 0.0
+            for component in range(n_components):
+                density = np.exp(responsibilities[component, row] - largest)
+                responsibilities[component, row] = density
+                mass += density
+            for component in range(n_components):
+                responsibilities[component, row] /= mass
+            log_likelihood += (largest + np.log(mass)) / n_rows
+
+        if abs(log_likelihood - previous_log_likelihood) < _TOLERANCE:
             break
-        before = likelihood
+        previous_log_likelihood = log_likelihood
     return weights
 
 
 @njit(cache=True, nogil=True)
-def _slices(x: np.ndarray, components: int) -> np.ndarray:
-    size, rows = x.shape
-    _, _, covariance = _moments(x, np.ones(rows), 1e-9)
-    axis, position = np.sqrt(np.arange(1.0, size + 1)), np.zeros(rows)
-    for _ in range(20):
-        turned = np.zeros(size)
-        for i, j in np.ndindex(size, size):
-            turned[i] += covariance[i, j] * axis[j]
-        axis = turned / np.abs(turned).max()
-    for i, row in np.ndindex(size, rows):
+def _initial_responsibilities(x: np.ndarray, n_components: int) -> np.ndarray:
+    """Give each component an equal slice of the rows along their first principal axis.
+
+    Unlike k-means, this needs no seed. The result is 0 or 1, shaped (n_components, n_rows).
+    """
+    n_features, n_rows = x.shape
+    _, _, covariance = _weighted_moments(x, np.ones(n_rows), _AXIS_VARIANCE_FLOOR)
+    # Power iteration. Its start is uneven, since all ones is orthogonal to an axis like (1, -1).
+    axis = np.sqrt(np.arange(1.0, n_features + 1))
+    for _ in range(_POWER_ITERATIONS):
+        product = np.zeros(n_features)
+        for i, j in np.ndindex(n_features, n_features):
+            product[i] += covariance[i, j] * axis[j]
+        axis = product / np.abs(product).max()
+
+    position = np.zeros(n_rows)
+    for i, row in np.ndindex(n_features, n_rows):
         position[row] += axis[i] * x[i, row]
-    belonging = np.zeros((components, rows))
+    responsibilities = np.zeros((n_components, n_rows))
     for rank, row in enumerate(np.argsort(position, kind="mergesort")):
-        belonging[rank * components // rows, row] = 1
-    return belonging
+        responsibilities[rank * n_components // n_rows, row] = 1
+    return responsibilities
 
 
+# These flags let the compiler reorder the sums over rows, without which they do not vectorise.
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
-def _moments(
-    x: np.ndarray, belonging: np.ndarray, floor: float
+def _weighted_moments(
+    x: np.ndarray, responsibility: np.ndarray, floor: float
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    size, rows = x.shape
-    mass = belonging.sum() + 1e-12
-    mean, covariance, centred = np.zeros(size), np.empty((size, size)), np.empty((size, rows))
-    for i in range(size):
+    """Return one component's weight in rows, its mean and its covariance.
+
+    Parameters
+    ----------
+    x : float array of shape (n_features, n_rows)
+    responsibility : float array of shape (n_rows,)
+        How much each row belongs to the component.
+    floor : float
+        Added to each variance.
+
+    Returns
+    -------
+    mass : float
+    mean : float array of shape (n_features,)
+    covariance : float array of shape (n_features, n_features)
+    """
+    n_features, n_rows = x.shape
+    mass = responsibility.sum() + _LEAST_MASS
+    mean = np.zeros(n_features)
+    covariance = np.empty((n_features, n_features))
+    centred = np.empty((n_features, n_rows))
+    for i in range(n_features):
         moment = 0.0
-        for row in range(rows):
-            moment += belonging[row] * x[i, row]
+        for row in range(n_rows):
+            moment += responsibility[row] * x[i, row]
         mean[i] = moment / mass
-        for row in range(rows):
+        for row in range(n_rows):
             centred[i, row] = x[i, row] - mean[i]
         for j in range(i + 1):
             moment = 0.0
-            for row in range(rows):
-                moment += belonging[row] * centred[i, row] * centred[j, row]
+            for row in range(n_rows):
+                moment += responsibility[row] * centred[i, row] * centred[j, row]
             covariance[i, j] = covariance[j, i] = moment / mass
         covariance[i, i] += floor
     return mass, mean, covariance
 
 
 @njit(cache=True, nogil=True)
-def _evaluate(weights: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
-    size, rows = x.shape
+def _log_densities(weights: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
+    """Compute log(prior × density) of one component at each row.
+
+    Parameters
+    ----------
+    weights : float array of shape (n_terms,)
+        From `log_density_weights`.
+    x : float array of shape (n_features, n_rows)
+    out : float array of shape (n_rows,)
+        Gets the result.
+    """
+    n_features, n_rows = x.shape
     out[:] = weights[0]
-    term = 1 + size
-    for i in range(size):
-        for row in range(rows):
+    term = 1 + n_features
+    for i in range(n_features):
+        for row in range(n_rows):
             out[row] += weights[1 + i] * x[i, row]
-        for j in range(i, size):
-            for row in range(rows):
+        for j in range(i, n_features):
+            for row in range(n_rows):
                 out[row] += weights[term] * x[i, row] * x[j, row]
             term += 1

@@ -1,25 +1,40 @@
-"""One softmax over all components of all classes, fed with a quadratic expansion of the input."""
+"""The log-linearised Gaussian mixture network of Tsuji and others (1999).
+
+The log of a Gaussian density is a quadratic function of the features. So it is a linear function
+of their *terms*: the constant 1, each feature, and each product of two features. The posteriors
+of a Gaussian mixture classifier are therefore a network of three steps:
+
+1. A dense layer from the terms to one unit for each component of each class.
+2. One softmax over all those units.
+3. For each class, the sum over its components.
+
+Written so, the weights are free of a mixture's constraints, and gradient descent can refine them.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from classifiers.blocks import Blocks, real_rows
-from classifiers.layers import (
+from classifiers.llgmn.mixture import count_terms, fit_mixture
+from classifiers.networks.blocks import Blocks, count_rows
+from classifiers.networks.layers import (
+    INPUT_STEP,
+    OUTPUT_STEP,
     add_gradient,
+    append_probabilities,
     cross_entropy,
     forward,
     padded,
     softmax,
     weight_index,
-    write_shares,
 )
-from classifiers.llgmn.mixture import fit_mixture, term_count
 from classifiers.simd import LANES, load, splat, store, zeros
 
 
 class Training(NamedTuple):
+    """The settings of a fit. The estimator `LLGMN` describes them."""
+
     components: int
     floor: float
     em_iterations: int
@@ -29,118 +44,255 @@ class Training(NamedTuple):
 
 
 @njit(cache=True)
-def size_of(features: int, outputs: int) -> int:
-    return padded(outputs, 4) * padded(term_count(features), 2)
+def count_weights(n_features: int, n_units: int) -> int:
+    """Return the length of the array of weights, with its padding.
+
+    Parameters
+    ----------
+    n_features : int
+        The features in the subset.
+    n_units : int
+        The classes times the components of each.
+    """
+    return padded(n_units, OUTPUT_STEP) * padded(count_terms(n_features), INPUT_STEP)
 
 
 @njit(cache=True, nogil=True)
-def pack(mixtures: np.ndarray) -> np.ndarray:
-    """From (class, component, term) to the layer's layout, with the very last component at zero."""
-    classes, components, terms = mixtures.shape
-    inputs = padded(terms, 2)
-    weights = zeros(padded(classes * components, 4) * inputs)
+def pack_weights(mixtures: np.ndarray) -> np.ndarray:
+    """Return the weights of the network that gives these mixtures' posteriors.
+
+    A softmax depends only on differences. So the last unit's weights are subtracted from all,
+    and that unit stays at zero during training.
+
+    Parameters
+    ----------
+    mixtures : float array of shape (n_classes, n_components, n_terms)
+        Each component's weights, from `mixture.log_density_weights`.
+
+    Returns
+    -------
+    float32 array of shape (n_weights,)
+        In the layout of `classifiers.networks.layers`.
+    """
+    n_classes, n_components, n_terms = mixtures.shape
+    n_inputs = padded(n_terms, INPUT_STEP)
+    weights = zeros(padded(n_classes * n_components, OUTPUT_STEP) * n_inputs)
     for label, component, term in np.ndindex(mixtures.shape):
-        at = weight_index(label * components + component, term, inputs)
+        at = weight_index(label * n_components + component, term, n_inputs)
         weights[at] = mixtures[label, component, term] - mixtures[-1, -1, term]
     return weights
 
 
 @njit(cache=True, nogil=True)
-def _expand(values: np.ndarray, block: int, columns: np.ndarray, terms: np.ndarray) -> None:
-    _, features, width = values.shape
-    term = 1 + len(columns)
+def _expand_terms(values: np.ndarray, block: int, columns: np.ndarray, terms: np.ndarray) -> None:
+    """Compute the terms of one block of rows.
+
+    Parameters
+    ----------
+    values : float32 array of shape (n_blocks, n_features, width)
+    block : int
+    columns : int array of shape (n_selected,)
+    terms : flat float32 array
+        Gets (n_terms, width): the constant, each x[i], and each x[i] * x[j] with i <= j.
+    """
+    _, n_features, width = values.shape
     for i in range(len(columns)):
-        origin = (block * features + columns[i]) * width
+        origin = (block * n_features + columns[i]) * width
         for row in range(0, width, LANES):
             store(terms, row, splat(1))
             store(terms, (1 + i) * width + row, load(values, origin + row))
-    for i in range(width, (1 + len(columns)) * width, width):
-        for j in range(i, (1 + len(columns)) * width, width):
+    term = 1 + len(columns)
+    features_end = term * width
+    for first_at in range(width, features_end, width):
+        for second_at in range(first_at, features_end, width):
             for row in range(0, width, LANES):
-                store(terms, term * width + row, load(terms, i + row) * load(terms, j + row))
+                product = load(terms, first_at + row) * load(terms, second_at + row)
+                store(terms, term * width + row, product)
             term += 1
 
 
 @njit(cache=True, nogil=True)
-def sweep(
+def _forward_pass(
     weights: np.ndarray,
-    classes: int,
-    components: int,
+    terms: np.ndarray,
+    n_inputs: int,
+    n_classes: int,
+    n_components: int,
+    width: int,
+    unit_posteriors: np.ndarray,
+    class_posteriors: np.ndarray,
+) -> None:
+    """Pass one block of rows through the network.
+
+    Parameters
+    ----------
+    weights : float32 array of shape (n_weights,)
+    terms : flat float32 array, laid out as (n_inputs, width)
+    n_inputs, n_classes, n_components, width : int
+        `n_inputs` is the number of terms, padded to a multiple of `INPUT_STEP`.
+    unit_posteriors : flat float32 array
+        Gets the posterior of each component, as (n_units padded to `OUTPUT_STEP`, width).
+    class_posteriors : flat float32 array
+        Gets the posterior of each class, as (n_classes, width).
+    """
+    n_units = n_classes * n_components
+    forward(weights, terms, 0, n_inputs, n_units, width, -np.inf, unit_posteriors)
+    softmax(unit_posteriors, n_units, width)
+    for label in range(n_classes):
+        for row in range(0, width, LANES):
+            posterior = splat(0)
+            for unit in range(label * n_components, (label + 1) * n_components):
+                posterior = posterior + load(unit_posteriors, unit * width + row)
+            store(class_posteriors, label * width + row, posterior)
+
+
+@njit(cache=True, nogil=True)
+def backpropagate(
+    weights: np.ndarray,
+    n_classes: int,
+    n_components: int,
     rows: Blocks,
     columns: np.ndarray,
     gradient: np.ndarray,
-    out: np.ndarray,
 ) -> float:
-    """One pass over the rows.
+    """Add the gradient of the rows' summed cross-entropy to `gradient`.
 
-    If `out` has room, it gets the posteriors. Otherwise `gradient` gets that of the summed
-    cross-entropy added, and that sum is returned.
+    Parameters
+    ----------
+    weights : float32 array of shape (n_weights,)
+    n_classes, n_components : int
+    rows : Blocks
+    columns : int array of shape (n_selected,)
+        The subset, as indices into the blocks' features.
+    gradient : float32 array of shape (n_weights,)
+
+    Returns
+    -------
+    float
+        The summed cross-entropy.
     """
-    inputs, outputs = padded(term_count(len(columns)), 2), classes * components
-    width, cost, done = rows.labels.shape[1], 0.0, 0
-    terms, parts = zeros(inputs * width), zeros(padded(outputs, 4) * width)
-    shares = zeros(classes * width)
-    for block in range(len(rows.labels)):
+    n_blocks, width = rows.labels.shape
+    n_inputs = padded(count_terms(len(columns)), INPUT_STEP)
+    n_units = n_classes * n_components
+    # The terms are computed anew for each block. Those of all rows would not fit in the cache.
+    terms = zeros(n_inputs * width)
+    units = zeros(padded(n_units, OUTPUT_STEP) * width)
+    posteriors = zeros(n_classes * width)
+    cost = 0.0
+    for block in range(n_blocks):
         labels = rows.labels[block]
-        _expand(rows.values, block, columns, terms)
-        forward(weights, terms, 0, inputs, outputs, width, -np.inf, parts)
-        softmax(parts, outputs, width)
-        shares[:] = 0
-        for unit in range(outputs):
-            for row in range(0, width, LANES):
-                at = unit // components * width + row
-                store(shares, at, load(shares, at) + load(parts, unit * width + row))
-        if len(out):
-            done = write_shares(shares, labels, out, done)
-            continue
-        cost += cross_entropy(shares, labels)
-        for unit in range(outputs):
-            label, free = unit // components, unit < outputs - 1
+        _expand_terms(rows.values, block, columns, terms)
+        _forward_pass(weights, terms, n_inputs, n_classes, n_components, width, units, posteriors)
+        cost += cross_entropy(posteriors, labels)
+
+        # Turn each unit's posterior p into the derivative by its logit. That is p for the units
+        # of a wrong class, and p * (1 - 1 / the class's posterior) for those of the true class.
+        for unit in range(n_units):
+            label = unit // n_components
+            is_learned = unit < n_units - 1
             for row in range(width):
-                cell = np.uint64(unit * width + row)
-                own = np.float32(labels[row] == label) / shares[np.uint64(label * width + row)]
-                parts[cell] *= np.float32(1) - own if free and labels[row] >= 0 else np.float32(0)
-        add_gradient(parts, terms, 0, inputs, outputs, width, gradient)
+                is_true = np.float32(labels[row] == label)
+                factor = np.float32(1) - is_true / posteriors[np.uint64(label * width + row)]
+                counts = is_learned and labels[row] >= 0
+                units[np.uint64(unit * width + row)] *= factor if counts else np.float32(0)
+        add_gradient(units, terms, 0, n_inputs, n_units, width, gradient)
     return cost
 
 
 @njit(cache=True, nogil=True)
-def fit(
-    training: Training, classes: int, train: Blocks, columns: np.ndarray
-) -> tuple[np.ndarray, int]:
-    """The weights of the lowest cost that gradient descent meets, and the steps that it took."""
-    count, components = real_rows(train), training.components
-    mixtures = np.empty((classes, components, term_count(len(columns))))
-    for label in range(classes):
+def _initial_weights(
+    training: Training, n_classes: int, train: Blocks, columns: np.ndarray
+) -> np.ndarray:
+    """Fit a mixture to each class, and return them as weights. See `fit` for the parameters."""
+    n_rows = count_rows(train)
+    mixtures = np.empty((n_classes, training.components, count_terms(len(columns))))
+    for label in range(n_classes):
         blocks, places = np.nonzero(train.labels == label)
         x = np.empty((len(columns), len(blocks)))
         for i, row in np.ndindex(x.shape):
             x[i, row] = train.values[blocks[row], columns[i], places[row]]
-        share = len(blocks) / count
-        fitted = fit_mixture(x, share, components, training.floor, training.em_iterations)
-        for component, term in np.ndindex(fitted.shape):
-            mixtures[label, component, term] = fitted[component, term]
+        prior = len(blocks) / n_rows
+        mixture = fit_mixture(x, prior, training.components, training.floor, training.em_iterations)
+        # A loop, because numba is slow to compile the assignment of a whole slice.
+        for component, term in np.ndindex(mixture.shape):
+            mixtures[label, component, term] = mixture[component, term]
+    return pack_weights(mixtures)
 
-    weights = pack(mixtures)
-    best, best_cost, steps = weights.copy(), np.inf, 0
-    gradient, nowhere = zeros(len(weights)), np.empty((0, classes), np.float32)
-    while training.epochs:
-        cost = sweep(weights, classes, components, train, columns, gradient, nowhere) / count
+
+@njit(cache=True, nogil=True)
+def fit(
+    training: Training, n_classes: int, train: Blocks, columns: np.ndarray
+) -> tuple[np.ndarray, int]:
+    """Start a network from Gaussian mixtures, and refine it by gradient descent on all rows.
+
+    Parameters
+    ----------
+    training : Training
+    n_classes : int
+    train : Blocks
+        The training rows, as z-scores.
+    columns : int array of shape (n_selected,)
+        The subset, as indices into the blocks' features.
+
+    Returns
+    -------
+    weights : float32 array of shape (n_weights,)
+        Those with the lowest cost on the way, since a step of fixed size can overshoot.
+    n_steps : int
+        The steps that were taken.
+    """
+    weights = _initial_weights(training, n_classes, train, columns)
+    if training.epochs == 0:
+        return weights, 0
+
+    n_rows = count_rows(train)
+    step_size = np.float32(training.learning_rate / n_rows)
+    gradient = zeros(len(weights))
+    best_weights = weights.copy()
+    best_cost = np.inf
+    n_steps = 0
+    while True:
+        summed = backpropagate(weights, n_classes, training.components, train, columns, gradient)
+        cost = summed / n_rows
         if cost < best_cost:
-            best, best_cost = weights.copy(), cost
-        if not cost > training.target_cost or steps == training.epochs:
-            break
+            best_weights = weights.copy()
+            best_cost = cost
+        if cost <= training.target_cost or np.isnan(cost) or n_steps == training.epochs:
+            return best_weights, n_steps
         for at in range(len(weights)):
-            weights[at] -= np.float32(training.learning_rate / count) * gradient[at]
+            weights[at] -= step_size * gradient[at]
             gradient[at] = 0
-        steps += 1
-    return best, steps
+        n_steps += 1
 
 
 @njit(cache=True, nogil=True)
 def predict(
-    weights: np.ndarray, classes: int, components: int, rows: Blocks, columns: np.ndarray
+    weights: np.ndarray, n_classes: int, n_components: int, rows: Blocks, columns: np.ndarray
 ) -> np.ndarray:
-    out = np.empty((real_rows(rows), classes), np.float32)
-    sweep(weights, classes, components, rows, columns, zeros(0), out)
+    """Return the posterior probability of each class.
+
+    Parameters
+    ----------
+    weights : float32 array of shape (n_weights,)
+    n_classes, n_components : int
+    rows : Blocks
+        The rows to classify, scaled as the training rows were.
+    columns : int array of shape (n_selected,)
+        The subset that the weights were fitted on.
+
+    Returns
+    -------
+    float32 array of shape (n_rows, n_classes)
+    """
+    n_blocks, width = rows.labels.shape
+    n_inputs = padded(count_terms(len(columns)), INPUT_STEP)
+    terms = zeros(n_inputs * width)
+    units = zeros(padded(n_classes * n_components, OUTPUT_STEP) * width)
+    posteriors = zeros(n_classes * width)
+    out = np.empty((count_rows(rows), n_classes), np.float32)
+    n_written = 0
+    for block in range(n_blocks):
+        _expand_terms(rows.values, block, columns, terms)
+        _forward_pass(weights, terms, n_inputs, n_classes, n_components, width, units, posteriors)
+        n_written = append_probabilities(posteriors, rows.labels[block], out, n_written)
     return out

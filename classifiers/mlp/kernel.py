@@ -1,75 +1,78 @@
-"""An MLP for each subset of a batch, without returning to Python."""
+"""An MLP for each fold and each subset."""
 
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
-from pydantic import Field
 
-from classifiers.blocks import Blocks, NetworkKernel, deal, real_rows
-from classifiers.kernel import ModelSettings
-from classifiers.mlp.network import Training, fit, predict, shape_of
-
-
-class MLPSettings(ModelSettings):
-    hidden: int = Field(30, ge=1, le=4096)
-    epochs: int = Field(100, ge=1)
-    learning_rate: float = Field(0.01, gt=0, le=10)
-    batch: int = Field(200, ge=1, description="most rows in a step")
-    l2: float = Field(1e-4, ge=0)
-    validation: float = Field(0.0, ge=0, le=0.5, description="share of rows for early stopping")
-    patience: int = Field(10, ge=1, description="epochs without gain on those rows")
-
-    def training(self, seed: int) -> Training:
-        return Training(self.epochs, self.learning_rate, self.l2, self.patience, seed % 2**31)
-
-    def draws(self, features: int, classes: int, seed: int) -> np.ndarray:
-        return np.random.default_rng([seed, 0]).uniform(
-            -1, 1, (1 + classes + features, self.hidden)
-        )
-
-    def batches(self, values: np.ndarray, labels: np.ndarray, seed: int) -> tuple[Blocks, Blocks]:
-        """The shuffled rows as training batches and validation blocks."""
-        order = np.random.default_rng([seed, 1]).permutation(len(labels))
-        aside, train = np.split(order, [round(self.validation * len(labels))])
-        return deal(values[train], labels[train], self.batch), deal(values[aside], labels[aside])
+from classifiers.mlp import network
+from classifiers.mlp.network import Training
+from classifiers.mlp.sampling import draw_batches, draw_weights
+from classifiers.mlp.settings import MLPSettings
+from classifiers.networks.blocks import Blocks, count_rows, split_into_blocks
+from classifiers.networks.kernel import NetworkKernel, each_subset
 
 
-class MLPKernel(NetworkKernel):
-    """Perceptron with one hidden ReLU layer, trained by Adam."""
+class _Fold(NamedTuple):
+    """What the fits of all subsets on one fold share. See `network.fit`."""
+
+    training: Training
+    n_classes: int
+    draws: np.ndarray
+    train: Blocks
+    validation: Blocks
+    test: Blocks
+
+
+class MLPKernel(NetworkKernel[_Fold]):
+    """Perceptron with one hidden ReLU layer, trained by Adam.
+
+    See `Kernel` for the parameters.
+    """
 
     settings: MLPSettings
 
+    def prepare(
+        self, train: np.ndarray, labels: np.ndarray, test: np.ndarray, features: np.ndarray
+    ) -> _Fold:
+        """Shuffle a fold's rows into batches. See `NetworkKernel.prepare`."""
+        batches, validation = draw_batches(train, labels, self.settings, self.seed)
+        return _Fold(
+            training=self.settings.training(self.seed),
+            n_classes=self.folds.n_classes,
+            draws=self._draws_for(features),
+            train=batches,
+            validation=validation,
+            test=split_into_blocks(test),
+        )
+
+    def fit_predict(self, fold: _Fold, masks: np.ndarray) -> np.ndarray:
+        """Train a network for each subset, and predict. See `NetworkKernel.fit_predict`."""
+        return _fit_predict_all(fold, masks)
+
     @cached_property
     def _draws(self) -> np.ndarray:
-        return self.settings.draws(self.folds.values.shape[1], self.folds.n_classes, self.seed)
+        n_features = self.folds.values.shape[1]
+        return draw_weights(n_features, self.settings.hidden, self.folds.n_classes, self.seed)
 
-    def prepare(self, train: np.ndarray, labels: np.ndarray, test: np.ndarray) -> tuple[Any, ...]:
-        return *self.settings.batches(train, labels, self.seed), deal(test)
-
-    def run(self, fold: tuple[Any, ...], columns: np.ndarray, masks: np.ndarray) -> np.ndarray:
-        classes, training = self.folds.n_classes, self.settings.training(self.seed)
-        draws = self._draws[np.concatenate([np.arange(1 + classes), 1 + classes + columns])]
-        return _each_subset(classes, training, draws, *fold, masks)
+    def _draws_for(self, features: np.ndarray) -> np.ndarray:
+        """Return `_draws` without the rows of the other features."""
+        if len(features) == self.folds.values.shape[1]:
+            # Cached folds hold every feature, and can share one array.
+            return self._draws
+        first_feature = 1 + self.folds.n_classes
+        return np.concatenate([self._draws[:first_feature], self._draws[first_feature + features]])
 
 
 @njit(cache=True, nogil=True)
-def _each_subset(
-    classes: int,
-    training: Training,
-    draws: np.ndarray,
-    train: Blocks,
-    validation: Blocks,
-    test: Blocks,
-    masks: np.ndarray,
-) -> np.ndarray:
-    out = np.empty((len(masks), real_rows(test), classes), np.float32)
-    for subset in range(len(masks)):
-        columns = np.flatnonzero(masks[subset])
-        shape = shape_of(len(columns), draws.shape[1], classes)
-        weights, _ = fit(shape, training, draws, train, validation, columns)
-        shares = predict(shape, weights, test, columns)
-        for row, label in np.ndindex(shares.shape):
-            out[subset, row, label] = shares[row, label]
-    return out
+def _fit_predict_all(fold: _Fold, masks: np.ndarray) -> np.ndarray:
+    return each_subset(_fit_predict_one, fold, masks, count_rows(fold.test), fold.n_classes)
+
+
+@njit(cache=True, nogil=True)
+def _fit_predict_one(fold: _Fold, columns: np.ndarray) -> np.ndarray:
+    n_hidden = fold.draws.shape[1]
+    shape = network.shape_of(len(columns), n_hidden, fold.n_classes)
+    weights, _ = network.fit(shape, fold.training, fold.draws, fold.train, fold.validation, columns)
+    return network.predict(shape, weights, fold.test, columns)

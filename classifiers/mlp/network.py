@@ -1,7 +1,12 @@
 """A ReLU network with a softmax output, trained by Adam on the cross-entropy.
 
-All parameters lie in one flat array: the hidden layer, whose last real input is the constant 1,
-then for each output its weights and its bias. With two classes the first has a fixed logit of 0.
+All weights lie in one flat float32 array, so that one vector loop does Adam's update:
+
+1. The hidden layer, in the layout of `classifiers.networks.layers`. The input after the last
+   feature is the constant 1, whose weights are the biases.
+2. For each class, its weight on each hidden unit and then its bias.
+
+With two classes the logit of the first is fixed at 0, which halves the output layer's work.
 """
 
 from typing import NamedTuple
@@ -9,35 +14,62 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from classifiers.blocks import Blocks, real_rows
-from classifiers.layers import (
+from classifiers.networks.blocks import Blocks, count_rows
+from classifiers.networks.layers import (
+    INPUT_STEP,
+    OUTPUT_STEP,
+    ROW_STEP,
     add_gradient,
+    append_probabilities,
     cross_entropy,
     forward,
     logistic,
     padded,
     softmax,
     weight_index,
-    write_shares,
 )
 from classifiers.simd import LANES, fma, if_positive, load, splat, sqrt, store, total, zeros
 
-_BETA_1, _BETA_2, _EPSILON = 0.9, 0.999, 1e-8
-# Added to each gradient, it keeps a dead unit's moments clear of the slow subnormal numbers.
-_TRICKLE = 1e-15
+# Adam's defaults (Kingma and Ba 2015), which scikit-learn uses too.
+_BETA_1 = 0.9
+_BETA_2 = 0.999
+_EPSILON = 1e-8
+# Added to each gradient. A dead unit's moments would otherwise decay into subnormal numbers,
+# on which processors are many times slower.
+_GRADIENT_OFFSET = 1e-15
+
+# Batches are shuffled by the linear congruential generator of the C standard's sample `rand`.
+# Its state is one local integer, so fits cannot disturb each other's random numbers.
+_LCG_MULTIPLIER = 1103515245
+_LCG_INCREMENT = 12345
+_LCG_BITS = 31
+SEED_LIMIT = 2**_LCG_BITS
 
 
 class Shape(NamedTuple):
-    inputs: int
-    """The features and the constant, padded to an even number."""
-    hidden: int
-    classes: int
-    second_layer: int
-    """Where the output layer starts among the parameters."""
-    size: int
+    """The sizes of a network.
+
+    Attributes
+    ----------
+    n_inputs : int
+        The features and the constant, padded to a multiple of `INPUT_STEP`.
+    n_hidden, n_classes : int
+    output_start : int
+        Where the output layer starts among the weights.
+    n_weights : int
+        The length of the array of weights, padded to whole vectors.
+    """
+
+    n_inputs: int
+    n_hidden: int
+    n_classes: int
+    output_start: int
+    n_weights: int
 
 
 class Training(NamedTuple):
+    """The settings of the training loop. The estimator `MLP` describes them."""
+
     epochs: int
     learning_rate: float
     l2: float
@@ -46,72 +78,137 @@ class Training(NamedTuple):
 
 
 @njit(cache=True)
-def shape_of(features: int, hidden: int, classes: int) -> Shape:
-    inputs = padded(features + 1, 2)
-    first = inputs * padded(hidden, 4)
-    return Shape(inputs, hidden, classes, first, first + padded(classes * (hidden + 1), LANES))
+def shape_of(n_features: int, n_hidden: int, n_classes: int) -> Shape:
+    """Return the sizes of a network, with their padding.
+
+    Parameters
+    ----------
+    n_features, n_hidden, n_classes : int
+        The numbers of features in the subset, of hidden units and of classes.
+    """
+    n_inputs = padded(n_features + 1, INPUT_STEP)
+    n_hidden_weights = n_inputs * padded(n_hidden, OUTPUT_STEP)
+    n_output_weights = padded(n_classes * (n_hidden + 1), LANES)
+    n_weights = n_hidden_weights + n_output_weights
+    return Shape(n_inputs, n_hidden, n_classes, n_hidden_weights, n_weights)
+
+
+@njit(inline="always")
+def _first_learned_class(shape: Shape) -> int:
+    """Return the first class whose logit is learned. Of two classes, only the second's is."""
+    return 1 if shape.n_classes == 2 else 0
+
+
+@njit(inline="always")
+def _class_start(shape: Shape, label: int) -> int:
+    """Return where a class's weights start. Its bias is `n_hidden` further on."""
+    return shape.output_start + label * (shape.n_hidden + 1)
 
 
 @njit(cache=True, nogil=True)
-def select(blocks: Blocks, columns: np.ndarray) -> np.ndarray:
-    """The flat network input for these columns."""
-    count, _, width = blocks.values.shape
-    inputs = padded(len(columns) + 1, 2)
-    x, values = zeros(count * inputs * width), blocks.values
-    for block in range(count):
-        for source in range(len(columns) + 1):
-            at = (block * inputs + source) * width
-            if source < len(columns):
-                origin = (block * values.shape[1] + columns[source]) * width
-                for row in range(0, width, LANES):
-                    store(x, at + row, load(values, origin + row))
-            else:
-                x[at : at + width] = 1
+def gather_inputs(blocks: Blocks, columns: np.ndarray) -> np.ndarray:
+    """Copy a subset's features side by side, and add the constant 1.
+
+    Parameters
+    ----------
+    blocks : Blocks
+    columns : int array of shape (n_selected,)
+        The subset, as indices into the blocks' features.
+
+    Returns
+    -------
+    flat float32 array, laid out as (n_blocks, n_inputs, width)
+    """
+    values = blocks.values
+    n_blocks, n_features, width = values.shape
+    n_inputs = padded(len(columns) + 1, INPUT_STEP)
+    x = zeros(n_blocks * n_inputs * width)
+    for block in range(n_blocks):
+        for source in range(len(columns)):
+            origin = (block * n_features + columns[source]) * width
+            target = (block * n_inputs + source) * width
+            for row in range(0, width, LANES):
+                store(x, target + row, load(values, origin + row))
+        constant = (block * n_inputs + len(columns)) * width
+        x[constant : constant + width] = 1
     return x
 
 
 @njit(cache=True, nogil=True)
 def initialise(shape: Shape, draws: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Glorot's uniform start. `draws` has a row for the bias, each class and each feature."""
-    weights, hidden = zeros(shape.size), shape.hidden
-    first = np.sqrt(6 / (len(columns) + hidden))
-    second = np.sqrt(6 / (hidden + shape.classes))
-    for unit in range(hidden):
-        for source in range(len(columns) + 1):
-            row = 1 + shape.classes + columns[source] if source < len(columns) else 0
-            weights[weight_index(unit, source, shape.inputs)] = first * draws[row, unit]
-        for label in range(shape.classes == 2, shape.classes):
-            weights[shape.second_layer + label * (hidden + 1) + unit] = (
-                second * draws[1 + label, unit]
-            )
+    """Return initial weights, uniform within the bounds of Glorot and Bengio (2010).
+
+    Parameters
+    ----------
+    shape : Shape
+    draws : float array of shape (1 + n_classes + n_features, n_hidden)
+        From `sampling.draw_weights`.
+    columns : int array of shape (n_selected,)
+        The subset, as indices into the features of `draws`.
+
+    Returns
+    -------
+    float32 array of shape (n_weights,)
+    """
+    weights = zeros(shape.n_weights)
+    hidden_bound = np.sqrt(6 / (len(columns) + shape.n_hidden))
+    output_bound = np.sqrt(6 / (shape.n_hidden + shape.n_classes))
+    for unit in range(shape.n_hidden):
+        for source in range(len(columns)):
+            draw = draws[1 + shape.n_classes + columns[source], unit]
+            weights[weight_index(unit, source, shape.n_inputs)] = hidden_bound * draw
+        bias_at = weight_index(unit, len(columns), shape.n_inputs)
+        weights[bias_at] = hidden_bound * draws[0, unit]
+        for label in range(_first_learned_class(shape), shape.n_classes):
+            weights[_class_start(shape, label) + unit] = output_bound * draws[1 + label, unit]
     return weights
 
 
 @njit(cache=True, nogil=True)
-def _infer(
+def _forward_pass(
     shape: Shape,
     weights: np.ndarray,
     x: np.ndarray,
     block: int,
     width: int,
-    units: np.ndarray,
-    shares: np.ndarray,
+    activations: np.ndarray,
+    probabilities: np.ndarray,
 ) -> None:
-    hidden = shape.hidden
-    forward(weights, x, block * shape.inputs * width, shape.inputs, hidden, width, 0.0, units)
-    for label in range(shape.classes == 2, shape.classes):
-        first = shape.second_layer + label * (hidden + 1)
-        for row in range(0, width, 2 * LANES):
-            a = b = splat(weights[np.uint64(first + hidden)])
-            for unit in range(hidden):
-                w, at = splat(weights[np.uint64(first + unit)]), unit * width + row
-                a, b = fma(w, load(units, at), a), fma(w, load(units, at + LANES), b)
-            store(shares, label * width + row, a)
-            store(shares, label * width + row + LANES, b)
-    if shape.classes == 2:
-        logistic(shares, width)
+    """Pass one block of rows through the network.
+
+    Parameters
+    ----------
+    shape : Shape
+    weights : float32 array of shape (n_weights,)
+    x : flat float32 array
+        From `gather_inputs`.
+    block, width : int
+        Which block of `x`, and the rows in each block with their padding.
+    activations : flat float32 array
+        Gets the hidden layer's output, as (n_hidden padded to `OUTPUT_STEP`, width).
+    probabilities : flat float32 array
+        Gets the class probabilities, as (n_classes, width).
+    """
+    n_hidden = shape.n_hidden
+    block_start = block * shape.n_inputs * width
+    forward(weights, x, block_start, shape.n_inputs, n_hidden, width, 0.0, activations)
+
+    # There are often fewer classes than the four outputs that `forward` computes at a time.
+    for label in range(_first_learned_class(shape), shape.n_classes):
+        start = _class_start(shape, label)
+        for row in range(0, width, ROW_STEP):
+            left = right = splat(weights[np.uint64(start + n_hidden)])
+            for unit in range(n_hidden):
+                weight = splat(weights[np.uint64(start + unit)])
+                at = unit * width + row
+                left = fma(weight, load(activations, at), left)
+                right = fma(weight, load(activations, at + LANES), right)
+            store(probabilities, label * width + row, left)
+            store(probabilities, label * width + row + LANES, right)
+    if shape.n_classes == 2:
+        logistic(probabilities, width)
     else:
-        softmax(shares, shape.classes, width)
+        softmax(probabilities, shape.n_classes, width)
 
 
 @njit(cache=True, nogil=True)
@@ -121,43 +218,134 @@ def backpropagate(
     x: np.ndarray,
     labels: np.ndarray,
     block: int,
-    units: np.ndarray,
-    shares: np.ndarray,
+    activations: np.ndarray,
+    outputs: np.ndarray,
     errors: np.ndarray,
     gradient: np.ndarray,
 ) -> int:
-    """Add the gradient of the block's summed cross-entropy. Return its number of real rows."""
-    width, hidden, rows = labels.shape[1], shape.hidden, 0
-    _infer(shape, weights, x, block, width, units, shares)
+    """Add the gradient of one block's summed cross-entropy to `gradient`.
+
+    Parameters
+    ----------
+    shape : Shape
+    weights : float32 array of shape (n_weights,)
+    x : flat float32 array
+        From `gather_inputs`.
+    labels : int array of shape (n_blocks, width)
+        Padding is -1.
+    block : int
+        Which block of `x` and `labels`.
+    activations, errors : flat float32 arrays
+        Work space for (n_hidden padded to `OUTPUT_STEP`, width) each. `errors` must start as zeros.
+    outputs : flat float32 array
+        Work space for (n_classes, width).
+    gradient : float32 array of shape (n_weights,)
+
+    Returns
+    -------
+    int
+        The number of rows in the block, without padding.
+    """
+    width = labels.shape[1]
+    n_hidden = shape.n_hidden
+    _forward_pass(shape, weights, x, block, width, activations, outputs)
+    n_rows = 0
     for row in range(width):
-        rows += labels[block, row] >= 0
-    lowest = int(shape.classes == 2)
-    for label in range(lowest, shape.classes):
-        base, first = label * width, shape.second_layer + label * (hidden + 1)
+        n_rows += labels[block, row] >= 0
+
+    zero = splat(0)
+    first_class = _first_learned_class(shape)
+    for label in range(first_class, shape.n_classes):
+        output_at = label * width
+        start = _class_start(shape, label)
+
+        # The derivative by a logit is the probability, less 1 for the true class.
         for row in range(width):
-            truth, cell = labels[block, row], np.uint64(base + row)
-            miss = shares[cell] - np.float32(truth == label)
-            shares[cell] = miss if truth >= 0 else np.float32(0)
-        a = splat(0)
+            truth = labels[block, row]
+            cell = np.uint64(output_at + row)
+            residual = outputs[cell] - np.float32(truth == label)
+            outputs[cell] = residual if truth >= 0 else np.float32(0)
+
+        bias_sum = zero
         for row in range(0, width, LANES):
-            a = a + load(shares, base + row)
-        gradient[first + hidden] += total(a)
-        for unit in range(hidden):
-            w = splat(weights[np.uint64(first + unit)])
-            a = b = splat(0)
-            for row in range(0, width, 2 * LANES):
+            bias_sum = bias_sum + load(outputs, output_at + row)
+        gradient[start + n_hidden] += total(bias_sum)
+
+        # One pass over a unit's activations gives both its weight's gradient and its errors.
+        for unit in range(n_hidden):
+            weight = splat(weights[np.uint64(start + unit)])
+            left_sum = right_sum = zero
+            for row in range(0, width, ROW_STEP):
                 at = unit * width + row
-                left, right = load(shares, base + row), load(shares, base + row + LANES)
-                p, q = load(units, at), load(units, at + LANES)
-                a, b = fma(left, p, a), fma(right, q, b)
-                p, q = if_positive(p, w * left, splat(0)), if_positive(q, w * right, splat(0))
-                if label != lowest:
-                    p, q = p + load(errors, at), q + load(errors, at + LANES)
-                store(errors, at, p)
-                store(errors, at + LANES, q)
-            gradient[np.uint64(first + unit)] += total(a + b)
-    add_gradient(errors, x, block * shape.inputs * width, shape.inputs, hidden, width, gradient)
-    return rows
+                left_residual = load(outputs, output_at + row)
+                right_residual = load(outputs, output_at + row + LANES)
+                left_activation = load(activations, at)
+                right_activation = load(activations, at + LANES)
+                left_sum = fma(left_residual, left_activation, left_sum)
+                right_sum = fma(right_residual, right_activation, right_sum)
+                # A ReLU passes the error back only where it was active.
+                left_error = if_positive(left_activation, weight * left_residual, zero)
+                right_error = if_positive(right_activation, weight * right_residual, zero)
+                # The first class overwrites the last block's errors, which saves clearing them.
+                if label != first_class:
+                    left_error = left_error + load(errors, at)
+                    right_error = right_error + load(errors, at + LANES)
+                store(errors, at, left_error)
+                store(errors, at + LANES, right_error)
+            gradient[np.uint64(start + unit)] += total(left_sum + right_sum)
+
+    block_start = block * shape.n_inputs * width
+    add_gradient(errors, x, block_start, shape.n_inputs, n_hidden, width, gradient)
+    return n_rows
+
+
+@njit(cache=True, nogil=True)
+def _adam_step(
+    weights: np.ndarray,
+    gradient: np.ndarray,
+    first_moment: np.ndarray,
+    second_moment: np.ndarray,
+    step_size: float,
+    l2: float,
+    n_rows: int,
+) -> None:
+    """Update the weights and moments (Kingma and Ba 2015, algorithm 1), and clear the gradient.
+
+    Parameters
+    ----------
+    weights, gradient, first_moment, second_moment : float32 arrays of shape (n_weights,)
+        The gradient is summed over the batch.
+    step_size : float
+        The learning rate, corrected for the bias of the moments.
+    l2 : float
+        The strength of the penalty. As in scikit-learn, it is divided by the batch's rows.
+    n_rows : int
+        The rows in the batch.
+    """
+    step = splat(-step_size)
+    per_row = splat(1 / n_rows)
+    for at in range(0, len(weights), LANES):
+        weight = load(weights, at)
+        penalised = fma(weight, splat(l2), load(gradient, at))
+        # g, m and v are the paper's names.
+        g = fma(penalised, per_row, splat(_GRADIENT_OFFSET))
+        m = fma(load(first_moment, at), splat(_BETA_1), g * splat(1 - _BETA_1))
+        v = fma(load(second_moment, at), splat(_BETA_2), g * g * splat(1 - _BETA_2))
+        store(weights, at, fma(step, m / (sqrt(v) + splat(_EPSILON)), weight))
+        store(first_moment, at, m)
+        store(second_moment, at, v)
+        store(gradient, at, splat(0))
+
+
+@njit(cache=True, nogil=True)
+def _shuffle(order: np.ndarray, state: int) -> int:
+    """Shuffle `order` in place (Fisher and Yates), and return the generator's new state."""
+    for place in range(len(order)):
+        state = (state * _LCG_MULTIPLIER + _LCG_INCREMENT) & (SEED_LIMIT - 1)
+        # Scaling uses the state's high bits. A remainder would use the low ones, which cycle.
+        pick = place + ((state * (len(order) - place)) >> _LCG_BITS)
+        order[place], order[pick] = order[pick], order[place]
+    return state
 
 
 @njit(cache=True, nogil=True)
@@ -169,64 +357,111 @@ def fit(
     validation: Blocks,
     columns: np.ndarray,
 ) -> tuple[np.ndarray, int]:
-    """The weights and the epochs run. With validation rows, the weights of their best epoch.
+    """Train a network on one subset.
 
-    Each block is a batch. The rows are shuffled once, and the order of batches in every epoch.
+    A batch keeps its rows throughout, and each epoch shuffles only the order of the batches.
+    So no row is copied during training.
+
+    Parameters
+    ----------
+    shape : Shape
+    training : Training
+    draws : float array of shape (1 + n_classes + n_features, n_hidden)
+        From `sampling.draw_weights`.
+    train : Blocks
+        Each block is one batch.
+    validation : Blocks
+        The rows for early stopping. Without any, all epochs run.
+    columns : int array of shape (n_selected,)
+        The subset, as indices into the blocks' features.
+
+    Returns
+    -------
+    weights : float32 array of shape (n_weights,)
+        Those of the epoch with the lowest validation loss, or else of the last epoch.
+    n_epochs : int
+        The number of epochs that ran.
     """
     weights = initialise(shape, draws, columns)
-    x, x_validation = select(train, columns), select(validation, columns)
-    count, width = train.labels.shape
-    room = max(width, validation.labels.shape[1])
-    units, errors = zeros(padded(shape.hidden, 4) * room), zeros(padded(shape.hidden, 4) * room)
-    shares = zeros(shape.classes * room)
-    gradient, mean, square = zeros(shape.size), zeros(shape.size), zeros(shape.size)
-    best, best_loss, best_epoch = weights, np.inf, 0
-    order, state, decay_1, decay_2 = np.arange(count), training.seed, 1.0, 1.0
-    fixed = shape.second_layer + shape.hidden
+    x_train = gather_inputs(train, columns)
+    x_validation = gather_inputs(validation, columns)
+    n_batches, train_width = train.labels.shape
+    n_validation_blocks, validation_width = validation.labels.shape
+
+    widest = max(train_width, validation_width)
+    activations = zeros(padded(shape.n_hidden, OUTPUT_STEP) * widest)
+    errors = zeros(len(activations))
+    outputs = zeros(shape.n_classes * widest)
+    gradient = zeros(shape.n_weights)
+    first_moment = zeros(shape.n_weights)
+    second_moment = zeros(shape.n_weights)
+
+    # Not a copy: without validation rows, the best weights are the latest.
+    best_weights = weights
+    best_loss = np.inf
+    best_epoch = 0
+    order = np.arange(n_batches)
+    random_state = training.seed
+    beta_1_power = 1.0
+    beta_2_power = 1.0
 
     for epoch in range(1, training.epochs + 1):
-        for place in range(count):
-            state = (state * 1103515245 + 12345) & 0x7FFFFFFF
-            pick = place + (state * (count - place) >> 31)
-            order[place], order[pick] = order[pick], order[place]
-            rows = backpropagate(
-                shape, weights, x, train.labels, order[place], units, shares, errors, gradient
+        random_state = _shuffle(order, random_state)
+        for batch in order:
+            n_rows = backpropagate(
+                shape, weights, x_train, train.labels, batch, activations, outputs, errors, gradient
             )
-            decay_1, decay_2 = decay_1 * _BETA_1, decay_2 * _BETA_2
-            step = splat(-training.learning_rate * np.sqrt(1 - decay_2) / (1 - decay_1))
-            for at in range(0, shape.size, LANES):
-                w = load(weights, at)
-                g = fma(
-                    fma(w, splat(training.l2), load(gradient, at)), splat(1 / rows), splat(_TRICKLE)
-                )
-                m = fma(load(mean, at), splat(_BETA_1), g * splat(1 - _BETA_1))
-                v = fma(load(square, at), splat(_BETA_2), g * g * splat(1 - _BETA_2))
-                store(weights, at, fma(step, m / (sqrt(v) + splat(_EPSILON)), w))
-                store(mean, at, m)
-                store(square, at, v)
-                store(gradient, at, splat(0))
-            if shape.classes == 2:
-                weights[fixed] = 0
+            # The bias correction goes into the step size (Kingma and Ba 2015, section 2).
+            beta_1_power *= _BETA_1
+            beta_2_power *= _BETA_2
+            step_size = training.learning_rate * np.sqrt(1 - beta_2_power) / (1 - beta_1_power)
+            _adam_step(
+                weights, gradient, first_moment, second_moment, step_size, training.l2, n_rows
+            )
+            if shape.n_classes == 2:
+                # The first class's bias is unused, but `_GRADIENT_OFFSET` has just moved it.
+                weights[_class_start(shape, 0) + shape.n_hidden] = 0
 
-        if len(validation.labels):
+        if n_validation_blocks:
             loss = 0.0
-            for block in range(len(validation.labels)):
-                labels = validation.labels[block]
-                _infer(shape, weights, x_validation, block, len(labels), units, shares)
-                loss += cross_entropy(shares, labels)
+            for block in range(n_validation_blocks):
+                _forward_pass(
+                    shape, weights, x_validation, block, validation_width, activations, outputs
+                )
+                loss += cross_entropy(outputs, validation.labels[block])
             if loss < best_loss:
-                best, best_loss, best_epoch = weights.copy(), loss, epoch
+                best_weights = weights.copy()
+                best_loss = loss
+                best_epoch = epoch
             elif epoch - best_epoch >= training.patience:
-                return best, epoch
-    return best, training.epochs
+                return best_weights, epoch
+    return best_weights, training.epochs
 
 
 @njit(cache=True, nogil=True)
 def predict(shape: Shape, weights: np.ndarray, rows: Blocks, columns: np.ndarray) -> np.ndarray:
-    x, width = select(rows, columns), rows.labels.shape[1]
-    units, shares = zeros(padded(shape.hidden, 4) * width), zeros(shape.classes * width)
-    out, done = np.empty((real_rows(rows), shape.classes), np.float32), 0
-    for block in range(len(rows.labels)):
-        _infer(shape, weights, x, block, width, units, shares)
-        done = write_shares(shares, rows.labels[block], out, done)
+    """Return class probabilities.
+
+    Parameters
+    ----------
+    shape : Shape
+    weights : float32 array of shape (n_weights,)
+    rows : Blocks
+        The rows to classify.
+    columns : int array of shape (n_selected,)
+        The subset that the weights were fitted on.
+
+    Returns
+    -------
+    float32 array of shape (n_rows, n_classes)
+    """
+    x = gather_inputs(rows, columns)
+    n_blocks, width = rows.labels.shape
+    activations = zeros(padded(shape.n_hidden, OUTPUT_STEP) * width)
+    probabilities = zeros(shape.n_classes * width)
+    out = np.empty((count_rows(rows), shape.n_classes), np.float32)
+    n_written = 0
+    for block in range(n_blocks):
+        _forward_pass(shape, weights, x, block, width, activations, probabilities)
+        n_written = append_probabilities(probabilities, rows.labels[block], out, n_written)
     return out

@@ -11,8 +11,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 from classifiers.kernel import Folds
-from classifiers.knn.kernel import KNNKernel, KNNSettings
+from classifiers.knn.kernel import KNNKernel
 from classifiers.knn.products import ProductSearch
+from classifiers.knn.settings import KNNSettings
 from classifiers.knn.tiles import TileSearch
 
 SCALERS = {"none": "passthrough", "minmax": MinMaxScaler(), "zscore": StandardScaler()}
@@ -65,10 +66,10 @@ def test_ties_go_to_the_earlier_row(search, rows, levels, seed):
     rng = np.random.default_rng(seed)
     values = rng.integers(levels, size=(rows, 4)) + 1e6
     splits = list(KFold(3, shuffle=True, random_state=seed).split(values))
-    depth = int(rng.integers(1, 6))
-    found = search(Folds(values, np.zeros(rows, int), 2, splits, "none"), depth)
+    n_neighbours = int(rng.integers(1, 6))
+    found = search(Folds(values, np.zeros(rows, int), 2, splits, "none"), n_neighbours)
     expected = [
-        train[np.argsort(((values[train] - values[row]) ** 2).sum(1), kind="stable")[:depth]]
+        train[np.argsort(((values[train] - values[row]) ** 2).sum(1), kind="stable")[:n_neighbours]]
         for train, test in splits
         for row in test
     ]

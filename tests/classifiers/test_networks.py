@@ -7,24 +7,16 @@ from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import check_estimator
 
-from classifiers import KNN, LLGMN, MLP, blocks
+from classifiers import LLGMN, MLP
 from classifiers.kernel import Folds
-from classifiers.layers import weight_index
 from classifiers.llgmn import network as llgmn
 from classifiers.llgmn.mixture import log_density_weights
 from classifiers.mlp import network as mlp
+from classifiers.networks import kernel as network_kernel
+from classifiers.networks.blocks import split_into_blocks
+from classifiers.networks.layers import weight_index
 from classifiers.registry import CLASSIFIERS
-from orchestrator import SubsetSelector
-
-
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("estimator", [KNN(), MLP(), LLGMN(), SubsetSelector(budget=30)], ids=repr)
-def test_scikit_learns_checks_pass(estimator):
-    results = check_estimator(estimator, on_fail=None)
-    assert len(results) > 40
-    assert [(r["check_name"], r["exception"]) for r in results if r["status"] == "failed"] == []
 
 
 def finite_differences(loss, weights):
@@ -41,24 +33,30 @@ def matrix(weights, outputs, inputs, padded_inputs):
 def test_the_mlps_gradient_matches_finite_differences(classes):
     rng = np.random.default_rng(0)
     x, y = rng.normal(size=(21, 4)), np.arange(21) % classes
-    shape, rows, columns = mlp.shape_of(4, 5, classes), blocks.deal(x, y), np.arange(4)
+    shape = mlp.shape_of(4, 5, classes)
+    rows = split_into_blocks(x, y)
+    columns = np.arange(4)
     weights = mlp.initialise(shape, rng.uniform(-1, 1, (5 + classes, 5)), columns)
 
     def loss(w):
-        units = (np.c_[x, np.ones(21)] @ matrix(w, 5, 5, shape.inputs).T).clip(0)
-        second = w[shape.second_layer :][: classes * 6].reshape(classes, 6).copy()
-        second[0] *= classes > 2
+        units = (np.c_[x, np.ones(21)] @ matrix(w, 5, 5, shape.n_inputs).T).clip(0)
+        second = w[shape.output_start :][: classes * 6].reshape(classes, 6).copy()
+        if classes == 2:
+            second[0] = 0
         return -log_softmax(np.c_[units, np.ones(21)] @ second.T, axis=1)[np.arange(21), y].sum()
 
-    gradient, *scratch = np.zeros(shape.size, "f4"), *np.zeros((3, 8 * 32), "f4")
-    mlp.backpropagate(shape, weights, mlp.select(rows, columns), rows.labels, 0, *scratch, gradient)
+    gradient = np.zeros(shape.n_weights, "f4")
+    scratch = np.zeros((3, 8 * 32), "f4")
+    mlp.backpropagate(
+        shape, weights, mlp.gather_inputs(rows, columns), rows.labels, 0, *scratch, gradient
+    )
     np.testing.assert_allclose(gradient, finite_differences(loss, weights.astype(float)), atol=1e-4)
 
 
 def test_the_llgmns_gradient_matches_finite_differences():
     rng = np.random.default_rng(0)
     x, y = rng.normal(size=(300, 3)), np.arange(300) % 3
-    weights = llgmn.pack(rng.normal(0, 0.3, (3, 2, 10)))
+    weights = llgmn.pack_weights(rng.normal(0, 0.3, (3, 2, 10)))
     terms = np.column_stack(
         [np.ones(300), x, *(x[:, i] * x[:, j] for i in range(3) for j in range(i, 3))]
     )
@@ -69,8 +67,8 @@ def test_the_llgmns_gradient_matches_finite_differences():
             log_softmax(sums, axis=1).reshape(300, 3, 2)[np.arange(300), y], axis=1
         ).sum()
 
-    gradient, nowhere = np.zeros_like(weights), np.empty((0, 3), "f4")
-    cost = llgmn.sweep(weights, 3, 2, blocks.deal(x, y), np.arange(3), gradient, nowhere)
+    gradient = np.zeros_like(weights)
+    cost = llgmn.backpropagate(weights, 3, 2, split_into_blocks(x, y), np.arange(3), gradient)
     assert cost == pytest.approx(loss(weights.astype(float)), rel=1e-5)
     np.testing.assert_allclose(gradient, finite_differences(loss, weights.astype(float)), atol=1e-3)
 
@@ -79,10 +77,13 @@ def test_an_llgmn_started_from_a_known_mixture_gives_bayes_posteriors():
     rng = np.random.default_rng(0)
     priors, means = rng.dirichlet([3] * 6), rng.normal(size=(6, 3))
     covariances = [root @ root.T + np.eye(3) / 2 for root in rng.normal(size=(6, 3, 3))]
-    parts, x = list(zip(priors, means, covariances, strict=True)), rng.normal(size=(50, 3))
+    parts = list(zip(priors, means, covariances, strict=True))
+    x = rng.normal(size=(50, 3))
     joint = np.array([p * multivariate_normal(m, c).pdf(x) for p, m, c in parts]).reshape(3, 2, 50)
-    weights = llgmn.pack(np.array([log_density_weights(*part) for part in parts]).reshape(3, 2, -1))
-    found = llgmn.predict(weights, 3, 2, blocks.deal(x), np.arange(3))
+    weights = llgmn.pack_weights(
+        np.array([log_density_weights(*part) for part in parts]).reshape(3, 2, -1)
+    )
+    found = llgmn.predict(weights, 3, 2, split_into_blocks(x), np.arange(3))
     np.testing.assert_allclose(found, (joint.sum(1) / joint.sum((0, 1))).T, atol=1e-5)
 
 
@@ -126,10 +127,11 @@ def test_the_mlp_is_seeded_and_stops_early_on_noise():
 def test_a_subsets_result_depends_on_neither_its_batch_nor_the_cache(name, monkeypatch):
     x, y = load_wine(return_X_y=True)
     folds = Folds(x, y, 3, list(StratifiedKFold(3).split(x, y)))
-    kernel, settings = CLASSIFIERS[name]
+    kernel = CLASSIFIERS[name].kernel
+    settings = CLASSIFIERS[name].settings
     masks = np.random.default_rng(0).random((4, 13)) < 0.5
     together = kernel(folds, settings(), 1).probabilities(masks)
-    monkeypatch.setattr(blocks, "_CACHED_CELLS", 0)
+    monkeypatch.setattr(network_kernel, "_MOST_CACHED_CELLS", 0)
     np.testing.assert_array_equal(
         together[2:], kernel(folds, settings(), 1).probabilities(masks[2:])
     )

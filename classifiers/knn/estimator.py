@@ -1,0 +1,72 @@
+"""k nearest neighbours as a scikit-learn estimator."""
+
+import numpy as np
+
+from classifiers.base import BaseClassifier
+from classifiers.kernel import Folds
+from classifiers.knn.kernel import KNNKernel
+from classifiers.knn.settings import KNNSettings
+
+
+class KNN(BaseClassifier):
+    """k nearest neighbours by Euclidean distance.
+
+    Of equally near rows the earlier one counts. Features are not scaled, so put a scaler before
+    it if their units differ.
+
+    Parameters
+    ----------
+    k : int, default=5
+        The number of neighbours that vote, from 1 to 1,000. With fewer training rows, all vote.
+
+    Attributes
+    ----------
+    classes_ : array of shape (n_classes,)
+        The classes, sorted.
+    values_ : float array of shape (n_rows, n_features)
+        The training rows.
+    labels_ : int array of shape (n_rows,)
+        Their classes, as indices into `classes_`.
+    """
+
+    def __init__(self, k: int = 5) -> None:
+        self.k = k
+
+    def _settings(self) -> KNNSettings:
+        return KNNSettings.model_validate({"k": [self._plain_parameters()["k"]]})
+
+    def _fit(self, values: np.ndarray, labels: np.ndarray) -> None:
+        # Only prediction needs k, but scikit-learn expects `fit` to refuse a bad parameter.
+        self._settings()
+        self.values_ = values.copy()
+        self.labels_ = labels
+
+    def _probabilities(self, values: np.ndarray) -> np.ndarray:
+        n_train = len(self.labels_)
+        n_classes = len(self.classes_)
+        # The kernel checks no bounds, and a stored model may have been damaged.
+        labels_are_known = np.isin(self.labels_, range(n_classes)).all()
+        if not labels_are_known or len(self.values_) != n_train:
+            raise ValueError("the stored rows and labels do not match")
+
+        # Prediction is one fold, which trains on the stored rows and tests the new ones.
+        # The labels of the new rows are placeholders that the kernel never reads.
+        table = np.concatenate([self.values_, values])
+        labels = np.pad(self.labels_, (0, len(values)))
+        split = np.arange(n_train), np.arange(n_train, len(table))
+        folds = Folds(table, labels, n_classes, [split], "none")
+        all_features = np.ones((1, values.shape[1]), bool)
+        return KNNKernel(folds, self._settings()).probabilities(all_features)[0, 0]
+
+
+def build(settings: KNNSettings, seed: int) -> KNN:
+    """Return an unfitted `KNN`.
+
+    Parameters
+    ----------
+    settings : KNNSettings
+        The first of its `k` is used. After a search, that is the only one left.
+    seed : int
+        Unused, since fitting is not random.
+    """
+    return KNN(settings.k[0])
