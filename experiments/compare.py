@@ -1,14 +1,18 @@
 """`python -m experiments.compare`: ANOVA and post-hoc tests over any runs."""
 
-import hashlib
 import json
 import logging
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
 from experiments.console.launch import guarded, launch
+
+if TYPE_CHECKING:
+    from experiments.results.pooling import PooledComparison
+
+log = logging.getLogger("hivesift")
 
 
 @guarded
@@ -47,72 +51,76 @@ def command(
       hivesift compare paf_ga paf_ga_mlp --format latex
       hivesift compare runs.xlsx --by method --metric accuracy
     """
-    from experiments.console import terminal
-    from experiments.display import markup
-    from experiments.results.observations import read_runs
+    # The imports of this file are inside its functions, so that `--help` need not wait for them.
+    from experiments.results.json_records import as_json as plain_dict
+    from experiments.results.observations import FileForm, read_runs
     from experiments.results.pooling import compare_runs
-    from experiments.results.report import tabulation, verdict
     from orchestrator.tracking.tracker import chosen_uri, redact
 
     uri = chosen_uri(tracking_uri)
-    file_form = {"encoding": encoding, "decimal": decimal, "sheet": sheet}
-    runs = [
-        run
-        for name in dict.fromkeys(sources)
-        for run in read_runs(name, by, metric, uri, **file_form)
-    ]
+    file_form = FileForm(encoding, decimal, sheet)
+    runs = []
+    # A source that is named twice is read once.
+    for source in dict.fromkeys(sources):
+        runs += read_runs(source, by, metric, uri, file_form)
     comparison = compare_runs(runs, metric, test_share)
-    for note in comparison["notes"]:
-        logging.getLogger("hivesift").warning("%s", note)
-    options = {"by": by, "metric": metric, "test-share": test_share, **file_form}
-    options["tracking-uri"] = tracking_uri and redact(uri, uri)
-    _save(comparison, sources, options, out)
+    for note in comparison.notes:
+        log.warning("%s", note)
+
+    # The options that bear on the result. The report shows them, so the URI loses its password.
+    options = {
+        "by": by,
+        "metric": metric,
+        "test-share": test_share,
+        "encoding": encoding,
+        "decimal": decimal,
+        "sheet": sheet,
+        "tracking-uri": redact(uri, uri) if tracking_uri else tracking_uri,
+    }
+    flags = [f"--{name}={value}" for name, value in options.items() if value is not None]
+    _save(comparison, sources, ["hivesift", "compare", *sources, *flags], out)
+
     if as_json:
-        print(json.dumps(comparison, indent=2, allow_nan=False))
-        return
-    blocks: list[str | tabulation.TextTable] = [
-        tabulation.groups_table(comparison["groups"], metric),
-        tabulation.anova_table(comparison["anova"]),
-        tabulation.tests_table(comparison["tests"]),
-        tabulation.pairs_table(comparison["pairs"]),
-        " ".join(verdict.comparison_sentences(comparison) + comparison["notes"]),
-    ]
-    if form == "text":
-        terminal.show(*blocks)
+        print(json.dumps(plain_dict(comparison), indent=2, allow_nan=False))
     else:
-        print("\n".join(filter(None, map(markup.FORMATS[form], blocks))), end="")
+        _print_tables(comparison, form)
 
 
 def _save(
-    comparison: dict[str, Any], sources: list[str], options: dict[str, Any], out: Path | None
+    comparison: "PooledComparison", sources: list[str], command_line: list[str], out: Path | None
 ) -> None:
-    """A report that cannot be written does not cost the user the printed result."""
-    from experiments.io.formats import FOLDER_FORMAT
-    from experiments.io.writing import write_json
-    from experiments.results.details import versions
+    from experiments.results.comparison_file import comparison_folder, write_comparison
     from experiments.results.report.page import write_report
-    from orchestrator.errors import InputError
 
-    flags = [f"--{name}={value}" for name, value in options.items() if value is not None]
-    repeat = ["hivesift", "compare", *sources, *flags]
-    folder = out or Path(
-        "results", f"compare-{hashlib.sha256(repr(repeat).encode()).hexdigest()[:8]}"
-    )
-    ours = (folder / "comparison.json").exists()
-    if (folder / "study.json").exists() or ((folder / "report.html").exists() and not ours):
-        raise InputError(f"{folder} holds other results. Choose another --out")
-    log = logging.getLogger("hivesift")
+    folder = comparison_folder(out, command_line)
     try:
-        about = {
-            "format": FOLDER_FORMAT,
-            "sources": sources,
-            "command": repeat,
-            "versions": versions(),
-        }
-        write_json(folder / "comparison.json", about | comparison)
+        write_comparison(folder, comparison, sources, command_line)
         log.info("Report: %s", write_report(folder))
     except OSError as error:
+        # A folder that cannot be written must not cost the user the printed result.
         log.warning("No report was written: %s", error)
+
+
+def _print_tables(comparison: "PooledComparison", form: str) -> None:
+    from experiments.console import terminal
+    from experiments.display import markup
+    from experiments.display.text_table import TextTable
+    from experiments.results.report import tabulation
+    from experiments.results.report.verdict import comparison_sentences
+
+    blocks: list[str | TextTable] = [
+        tabulation.groups_table(comparison.groups, comparison.anova.metric),
+        tabulation.anova_table(comparison.anova),
+        tabulation.tests_table(comparison.tests),
+        tabulation.pairs_table(comparison.pairs),
+        " ".join(comparison_sentences(comparison) + comparison.notes),
+    ]
+    if form == "text":
+        terminal.show(*blocks)
+        return
+    texts = [markup.FORMATS[form](block) for block in blocks]
+    # CSV has no paragraphs, and gives an empty text for one.
+    print("\n".join(text for text in texts if text), end="")
 
 
 if __name__ == "__main__":

@@ -4,88 +4,120 @@ import re
 import shlex
 import sys
 import textwrap
-from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from experiments.results.report import tabulation, verdict
-from experiments.results.report.tabulation import TextTable
+from experiments.display.text_table import TextTable
+from experiments.results.report import tabulation
+from experiments.results.report.verdict import comparison_sentences, study_verdict
+from experiments.results.summary import NO_REPEAT, Summary
+from experiments.results.write import StudyOutput
+from experiments.statistics.anova import Anova
 from orchestrator.errors import counted
 from orchestrator.tracking.tracker import DEFAULT_URI
 
-if TYPE_CHECKING:
-    from experiments.results.write import Study
+# In a pipe or a file, rich would assume 80 columns and fold the cells of our tables.
+_PIPE_WIDTH = 160
+_PARAGRAPH_WIDTH = 100
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def show(*blocks: str | TextTable) -> None:
-    """Print paragraphs and tables. Users' names are neither markup nor terminal controls."""
-    width = None if sys.stdout.isatty() else 160
+    """Print paragraphs and tables, each followed by an empty line.
+
+    Parameters
+    ----------
+    *blocks : str or TextTable
+        Users' names in them act neither as markup nor as terminal controls. A table without rows
+        is left out.
+    """
+    width = None if sys.stdout.isatty() else _PIPE_WIDTH
     console = Console(width=width, markup=False, highlight=False, emoji=False)
     for block in blocks:
         if isinstance(block, str):
-            print(
-                textwrap.fill(_plain(block), min(console.width, 100), break_on_hyphens=False),
-                end="\n\n",
-            )
+            line_width = min(console.width, _PARAGRAPH_WIDTH)
+            print(textwrap.fill(_plain(block), line_width, break_on_hyphens=False), end="\n\n")
         elif block.rows:
-            console.print(_plain(block.title), style="bold")
-            table = Table(
-                box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)
-            )
-            for column, name in enumerate(block.header):
-                justify = "left" if column < block.names else "right"
-                table.add_column(_plain(name), justify=justify, overflow="fold")  # type: ignore[arg-type]
-            for row in block.rows:
-                table.add_row(*map(_plain, row))
-            with console.capture() as drawn:
-                console.print(table)
-            print(*map(str.rstrip, drawn.get().splitlines()), "", sep="\n")
+            _show_table(console, block)
 
 
-def show_study(study: "Study") -> None:
-    summary, data = study.summary, study.summary["data"]
-    source = "SIMULATED data" if data["simulated"] else data["name"]
-    sizes = [counted(data["rows"], "row"), counted(data["groups"], "group")]
-    sizes.append(counted(len(study.runs), "run"))
-    if data["skipped"]:
-        sizes.append(f"{counted(len(data['skipped']), 'record')} skipped")
+def show_study(study: StudyOutput) -> None:
+    """Print the results of a study, and where to find more.
+
+    Parameters
+    ----------
+    study : StudyOutput
+        What `write_results` returned.
+    """
+    summary = study.summary
     blocks: list[str | TextTable] = [
-        f"{summary['experiment']} on {source}: {', '.join(sizes)}",
-        tabulation.variants_table(summary["variants"]),
-        tabulation.intervals_table(summary["variants"]),
-        *tabulation.qt_tables(summary["variants"]),
+        _heading(summary, n_runs=len(study.runs)),
+        *tabulation.score_tables(summary.variants, study.report),
     ]
-    if failed := {
-        (job["variant"], job["repeat"]) for job in summary["failed"] if job["repeat"] >= 0
-    }:
+    missing_runs = {(job.variant, job.repeat) for job in summary.failed if job.repeat != NO_REPEAT}
+    if missing_runs:
         blocks.append(
-            f"Runs missing from all figures: {len(failed)}, because a job of theirs failed. "
+            f"Runs missing from all figures: {len(missing_runs)}, because a job of theirs failed. "
             "summary.json lists the causes. The same command retries only those jobs."
         )
-    if summary["pairs"]:
+    if isinstance(summary.anova, Anova):
         blocks += [
-            tabulation.anova_table(summary["anova"]),
-            tabulation.pairs_table(summary["pairs"]),
-            " ".join(verdict.comparison_sentences(summary)),
+            tabulation.anova_table(summary.anova),
+            tabulation.pairs_table(summary.pairs),
+            " ".join(comparison_sentences(summary)),
         ]
-    elif len(summary["variants"]) > 1:
-        blocks.append(f"No ANOVA: {summary['anova']['note']}.")
+    elif len(summary.variants) > 1:
+        blocks.append(f"No ANOVA: {summary.anova.note}.")
+    # The verdict comes last, where it stays on the screen.
     blocks += [
         tabulation.features_table(study.frequencies),
-        " ".join(verdict.score_sentences(summary)),
+        " ".join(study_verdict(summary.variants, study.report).sentences),
     ]
-    if data["simulated"]:
+    if summary.data.simulated:
         blocks.append("These data are SIMULATED. The scores say nothing about real patients.")
     show(*blocks)
+
+    # These lines are not wrapped, so that a path or a command can be copied.
     print(f"Report: {study.folder / 'report.html'}, beside runs.csv and summary.json")
-    if uri := study.tracking_uri:
-        other = (
-            uri if uri.startswith("http") else f"mlflow ui --backend-store-uri {shlex.quote(uri)}"
-        )
-        print(f"Every run: {'hivesift ui (or make ui)' if uri == DEFAULT_URI else other}")
+    if study.tracking_uri:
+        print(f"Every run: {_way_to_browse(study.tracking_uri)}")
+
+
+def _heading(summary: Summary, n_runs: int) -> str:
+    data = summary.data
+    source = "SIMULATED data" if data.simulated else data.name
+    sizes = [counted(data.rows, "row"), counted(data.groups, "group"), counted(n_runs, "run")]
+    if data.skipped:
+        sizes.append(f"{counted(len(data.skipped), 'record')} skipped")
+    return f"{summary.experiment} on {source}: {', '.join(sizes)}"
+
+
+def _way_to_browse(tracking_uri: str) -> str:
+    if tracking_uri == DEFAULT_URI:
+        return "hivesift ui (or make ui)"
+    if tracking_uri.startswith("http"):
+        return tracking_uri
+    return f"mlflow ui --backend-store-uri {shlex.quote(tracking_uri)}"
+
+
+def _show_table(console: Console, content: TextTable) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for column, name in enumerate(content.header):
+        is_name = column < content.names
+        table.add_column(_plain(name), justify="left" if is_name else "right", overflow="fold")
+    for row in content.rows:
+        table.add_row(*map(_plain, row))
+
+    console.print(_plain(content.title), style="bold")
+    # Rich pads each line with spaces, which would end up in whatever the user pastes.
+    with console.capture() as drawn:
+        console.print(table)
+    for line in drawn.get().splitlines():
+        print(line.rstrip())
+    print()
 
 
 def _plain(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+    return _CONTROL_CHARACTERS.sub(" ", text)

@@ -1,4 +1,7 @@
-"""How every figure looks, and how it is saved."""
+"""How every figure looks, and how it is saved.
+
+Figures are made without pyplot, so they need no display and leave no global state behind.
+"""
 
 import contextlib
 import io
@@ -17,10 +20,18 @@ from experiments.io.writing import atomically, write_text
 
 # Okabe and Ito's colours and one of Tol's, which stay apart under each kind of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255")
-BLUE, RED, GREEN, GREY = COLOURS[0], COLOURS[1], COLOURS[2], "#888888"
+BLUE = COLOURS[0]
+RED = COLOURS[1]
+GREEN = COLOURS[2]
+GREY = "#888888"
+# Lines differ in their dashes too, for print in black and white.
 DASHES = ("-", "--", "-.", ":")
+
 # Narrow enough for its text to stay legible on a phone, and about one column of a paper.
 _WIDTH_IN = 4.6
+# The columns of a legend share this many letters, and each may run over by a few.
+_LEGEND_LETTERS = 44
+_LEGEND_SLACK = 4
 _STYLE: Any = {
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
@@ -28,9 +39,12 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "legend.frameon": False,
     "legend.fontsize": 8,
+    # Text stays text in both formats, so that it can be searched and edited.
     "svg.fonttype": "none",
-    "svg.hashsalt": "hivesift",
     "pdf.fonttype": 42,
+    # The ids in an SVG are otherwise random, and a rebuilt report would differ.
+    "svg.hashsalt": "hivesift",
+    # A dollar sign in a user's name starts no formula.
     "text.parse_math": False,
     "text.usetex": False,
 }
@@ -38,6 +52,18 @@ _STYLE: Any = {
 
 @dataclass(frozen=True)
 class Picture:
+    """A figure of the report.
+
+    Attributes
+    ----------
+    name : str
+        The name of its files, without the extension.
+    figure : matplotlib.figure.Figure
+        From `new_axes`.
+    caption : str
+        Shown under it, and read out by a screen reader.
+    """
+
     name: str
     figure: Figure
     caption: str
@@ -45,6 +71,9 @@ class Picture:
 
 @contextlib.contextmanager
 def drawing() -> Iterator[None]:
+    """Apply our style. Figures must be both made and saved inside this block."""
+    # Matplotlib would tell the user of its font cache, and of each letter that its font lacks.
+    # A browser finds such letters in its own fonts.
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -52,32 +81,94 @@ def drawing() -> Iterator[None]:
 
 
 def new_axes(xlabel: str = "", ylabel: str = "", height_in: float = 3.2) -> tuple[Figure, Any]:
+    """Start a figure of the standard width.
+
+    Parameters
+    ----------
+    xlabel, ylabel : str, optional
+        The labels of the axes.
+    height_in : float, default=3.2
+        The height in inches.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+    axes : matplotlib.axes.Axes
+    """
     figure = Figure((_WIDTH_IN, height_in), layout="constrained")
     return figure, figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
 
 
 def legend(figure: Figure, handles: list[Any], names: list[str], columns: int = 3) -> None:
-    labels = [short(name, 44 // columns + 4) for name in names]
+    """Put a legend above a figure, where it hides no data.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        From `new_axes`.
+    handles : list of matplotlib artists
+        The lines or marks to explain.
+    names : list of str
+        One for each handle. They are shortened to fit.
+    columns : int, default=3
+        How many stand side by side.
+    """
+    most_letters = _LEGEND_LETTERS // columns + _LEGEND_SLACK
+    labels = [short(name, most_letters) for name in names]
     figure.legend(handles, labels, loc="outside upper center", ncols=columns, columnspacing=1.2)
 
 
 def short(name: str, most: int = 24) -> str:
-    """Cut in the middle, since like names often differ at the end."""
+    """Return a user's name as a label.
+
+    Parameters
+    ----------
+    name : str
+        Letters that cannot be printed become spaces.
+    most : int, default=24
+        A longer name is cut in the middle, since like names often differ at the end.
+    """
     name = "".join(letter if letter.isprintable() else " " for letter in name)
-    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - (most + 1) // 2 :]}"
+    if len(name) <= most:
+        return name
+    head = most // 2
+    tail = most - head - len("…")
+    return f"{name[:head]}…{name[-tail:]}"
 
 
 def save(picture: Picture, folder: Path, simulated: bool) -> str:
-    """Write it as SVG and PDF, and return the SVG element for a page."""
-    figure, svg = picture.figure, io.StringIO()
+    """Write a picture as SVG and as PDF.
+
+    Parameters
+    ----------
+    picture : Picture
+        It can be saved only once.
+    folder : Path
+        Where the two files go.
+    simulated : bool
+        Whether to stamp it "simulated data", since it may be shown without its report.
+
+    Returns
+    -------
+    str
+        The `<svg>` element, to embed in a page.
+    """
+    figure = picture.figure
     if simulated:
         figure.get_axes()[0].set_title("simulated data", loc="right", fontsize=8, color="#555555")
-    # Laid out once, not once for each format.
+    # The layout is slow, so it is done once and not once for each format.
     figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
     figure.set_layout_engine(None)
-    figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    write_text(folder / f"{picture.name}.svg", svg.getvalue())
+
+    # Without dates, the same figure always gives the same bytes.
+    buffer = io.StringIO()
+    no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    figure.savefig(buffer, format="svg", metadata=no_metadata)
+    svg = buffer.getvalue()
+    write_text(folder / f"{picture.name}.svg", svg)
     with atomically(folder / f"{picture.name}.pdf") as draft:
         figure.savefig(draft, format="pdf", metadata={"CreationDate": None})
-    element = svg.getvalue()[svg.getvalue().index("<svg") :]
-    return re.sub(r'(<g) id="[^"]*"', r"\1", element)
+
+    # Every figure has groups such as "axes_1", but an id may occur only once in a page.
+    element = svg[svg.index("<svg") :]
+    return re.sub(r'<g id="[^"]*"', "<g", element)

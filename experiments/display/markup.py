@@ -1,62 +1,84 @@
-"""Paragraphs and tables as Markdown, CSV or LaTeX. Names stay text in each."""
+"""Paragraphs and tables as Markdown, CSV or LaTeX. Users' names stay text in each."""
 
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
+from experiments.display.text_table import MISSING, TextTable
 from experiments.io.writing import write_rows
-from experiments.results.report.tabulation import MISSING, TextTable
 
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}"}
-_LATEX |= {"±": r"$\pm$", "−": "$-$", MISSING: "--"} | {c: f"\\{c}" for c in "&%$#_{}"}
+_MARKDOWN_SYNTAX = re.compile(
+    r"""
+    [\\`*\[\]<>|&~]
+    | (?<![^\W_])_ | _(?![^\W_])  # An underscore is harmless only between letters or digits.
+    """,
+    re.VERBOSE,
+)
+_LATEX_ESCAPES = {
+    **{letter: f"\\{letter}" for letter in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    # At the start of a row, these two would be read as options of the line break before it.
+    "[": "{[}",
+    "*": "{*}",
+    "±": r"$\pm$",
+    "−": "$-$",
+    MISSING: "--",
+}
 
 
 def markdown(block: str | TextTable) -> str:
-    def text(words: str) -> str:
-        return re.sub(
-            r"[\\`*\[\]<>|&~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(words.split())
-        )
-
+    """Return a paragraph or a table as GitHub's Markdown, ending in a newline."""
     if isinstance(block, str):
-        return text(block) + "\n"
-    rule = ["---" if column < block.names else "--:" for column in range(len(block.header))]
-    rows = [map(text, block.header), rule, *(map(text, row) for row in block.rows)]
-    return f"**{text(block.title)}**\n\n" + "".join(f"| {' | '.join(row)} |\n" for row in rows)
+        return _markdown_text(block) + "\n"
+    n_figures = len(block.header) - block.names
+    alignments = ["---"] * block.names + ["--:"] * n_figures
+    lines = [
+        f"**{_markdown_text(block.title)}**",
+        "",
+        _markdown_row(block.header),
+        _markdown_row(alignments),
+        *(_markdown_row(row) for row in block.rows),
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def latex(block: str | TextTable) -> str:
-    """Tables need the booktabs package."""
-
-    def text(words: str) -> str:
-        return "".join(_LATEX.get(letter, letter) for letter in " ".join(words.split()))
-
+    """Return a paragraph or a table as LaTeX, ending in a newline. Tables need `booktabs`."""
     if isinstance(block, str):
-        return text(block) + "\n"
-    header, *rows = (" & ".join(map(text, row)) + r" \\" for row in [block.header, *block.rows])
-    columns = "l" * block.names + "r" * (len(block.header) - block.names)
-    opening = [r"\begin{table}", r"\centering", rf"\caption{{{text(block.title)}}}"]
-    body = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows]
-    return "\n".join([*opening, *body, r"\bottomrule", r"\end{tabular}", r"\end{table}", ""])
+        return _latex_text(block) + "\n"
+    n_figures = len(block.header) - block.names
+    alignments = "l" * block.names + "r" * n_figures
+    lines = [
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{_latex_text(block.title)}}}",
+        rf"\begin{{tabular}}{{{alignments}}}",
+        r"\toprule",
+        _latex_row(block.header),
+        r"\midrule",
+        *(_latex_row(row) for row in block.rows),
+        r"\bottomrule",
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def csv(block: str | TextTable) -> str:
-    """Tables only."""
+    """Return a table as CSV, with its title in the first row. A paragraph gives ""."""
     if isinstance(block, str):
         return ""
+    # A spreadsheet that takes the file for ASCII would garble a true minus sign.
+    header = [name.replace("−", "-") for name in block.header]
+    rows = [[*row[: block.names], *map(_csv_figure, row[block.names :])] for row in block.rows]
     out = io.StringIO()
-    write_rows(out, [[block.title], [name.replace("−", "-") for name in block.header]])
-    for row in block.rows:
-        figures = [_figure(cell) for cell in row[block.names :]]
-        write_rows(out, [[*row[: block.names], *figures]])
+    write_rows(out, [[block.title], header, *rows])
     return out.getvalue()
-
-
-def _figure(cell: str) -> float | str:
-    try:
-        return float(cell)
-    except ValueError:
-        return "" if cell == MISSING else cell
 
 
 FORMATS: dict[str, Callable[[str | TextTable], str]] = {
@@ -64,3 +86,32 @@ FORMATS: dict[str, Callable[[str | TextTable], str]] = {
     "csv": csv,
     "latex": latex,
 }
+"""The writers by their name in `--format`."""
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
+def _markdown_text(text: str) -> str:
+    return _MARKDOWN_SYNTAX.sub(r"\\\g<0>", _one_line(text))
+
+
+def _markdown_row(cells: Iterable[str]) -> str:
+    return "| " + " | ".join(map(_markdown_text, cells)) + " |"
+
+
+def _latex_text(text: str) -> str:
+    return "".join(_LATEX_ESCAPES.get(letter, letter) for letter in _one_line(text))
+
+
+def _latex_row(cells: Iterable[str]) -> str:
+    return " & ".join(map(_latex_text, cells)) + r" \\"
+
+
+def _csv_figure(cell: str) -> float | str:
+    # As text, "-1.5" would be escaped as a possible formula.
+    try:
+        return float(cell)
+    except ValueError:
+        return "" if cell == MISSING else cell

@@ -1,76 +1,184 @@
 """`details.json`: all that the report draws, so that it can be rebuilt without the data."""
 
-import contextlib
-import platform
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from importlib.metadata import PackageNotFoundError, version
-from typing import Any
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from experiments.io.formats import FOLDER_FORMAT
-from experiments.results.summary import mean_confusion
-from orchestrator.runtime.jobs import Run
-from orchestrator.version import __version__
+from experiments.io.writing import write_json
+from experiments.results.json_records import as_json, read_record
+from experiments.results.summarise import mean_confusion
+from experiments.results.versions import versions
+from orchestrator.runtime.runs import Run, SearchTrace
 
-_LIBRARIES = ("numpy", "scipy", "numba", "scikit-learn", "optuna", "ray", "mlflow", "wfdb", "torch")
-_BAND = (0.1, 0.5, 0.9)
-_TOP_FEATURES = 200
+_BAND_QUANTILES = (0.1, 0.5, 0.9)
+# These three keep the file small. A figure could not show more.
+_MOST_FEATURES = 200
+_CONVERGENCE_POINTS = 60
+_ROC_DECIMALS = 4
+
+
+class Band(NamedTuple):
+    """A curve with its spread over repeats: at each `x`, the 10th, 50th and 90th percentile."""
+
+    x: list[float]
+    low: list[float]
+    median: list[float]
+    high: list[float]
+
+
+@dataclass(frozen=True)
+class VariantDetails:
+    """What the report draws of one variant. What it lacks is None, and is not written.
+
+    Attributes
+    ----------
+    frequencies : dict of str to float
+        The share of repeats that chose each of the leading features, highest first.
+    convergence : Band
+        The best search score against the number of distinct subsets scored.
+    best_by_size : Band
+        The best search score against the size of the subset.
+    confusion : shape (n_classes, n_classes)
+        Mean held-out counts. Rows are true classes.
+    roc : list of float
+        Mean true-positive rates at evenly spaced false-positive rates.
+    training : dict of str to list of float
+        The first repeat's loss and accuracy by epoch.
+    """
+
+    frequencies: dict[str, float] | None = None
+    convergence: Band | None = None
+    best_by_size: Band | None = None
+    confusion: list[list[float]] | None = None
+    roc: list[float] | None = None
+    training: dict[str, list[float]] | None = None
+
+
+@dataclass(frozen=True)
+class Details:
+    """The content of `details.json`.
+
+    Attributes
+    ----------
+    format : int
+        The version of the folder's layout.
+    variants : dict of str to VariantDetails
+        In the order of the spec.
+    example : dict
+        The fields of `Kind.example`. Only that kind knows what they mean.
+    notices : list of str
+        The warnings that the report repeats.
+    versions : dict of str to str
+        Of the software that ran the study.
+    simulated : bool
+        Whether the data are made up.
+    """
+
+    format: int
+    variants: dict[str, VariantDetails]
+    example: dict[str, object]
+    notices: list[str]
+    versions: dict[str, str]
+    simulated: bool = False
 
 
 def study_details(
     runs: Sequence[Run],
     frequencies: Mapping[str, Mapping[str, float]],
-    example: Mapping[str, Any],
+    example: object | None,
     notices: Sequence[str],
-) -> dict[str, Any]:
+    simulated: bool,
+) -> Details:
+    """Reduce a study's runs to what its report draws.
+
+    Parameters
+    ----------
+    runs : sequence of Run
+        The runs of all variants.
+    frequencies : mapping of str to mapping of str to float
+        For each variant, the share of repeats that chose each feature, highest first.
+    example : dataclass or None
+        What `Kind.example` returned.
+    notices : sequence of str
+        The warnings that the report repeats.
+    simulated : bool
+        Whether the data are made up.
+
+    Returns
+    -------
+    Details
+    """
     variants = {
         name: _variant([run for run in runs if run.variant == name], shares)
         for name, shares in frequencies.items()
     }
-    return {
-        "format": FOLDER_FORMAT,
-        "variants": variants,
-        "example": example,
-        "notices": notices,
-        "versions": versions(),
-    }
+    stored_example = {} if example is None else as_json(example, drop_none=True)
+    return Details(FOLDER_FORMAT, variants, stored_example, list(notices), versions(), simulated)
 
 
-def versions() -> dict[str, str]:
-    found = {"hivesift": __version__, "Python": platform.python_version()}
-    for library in _LIBRARIES:
-        with contextlib.suppress(PackageNotFoundError):
-            found[library] = version(library)
-    return found
+def write_details(folder: Path, details: Details) -> None:
+    """Write `details.json` into an output folder, on one line: it is mostly long lists."""
+    write_json(folder / "details.json", as_json(details, drop_none=True), indent=None)
 
 
-def _variant(runs: Sequence[Run], shares: Mapping[str, float]) -> dict[str, Any]:
-    """Bands are [x, 10th percentile, median, 90th percentile] over the repeats."""
-    found: dict[str, Any] = {}
-    if any(share < 1 for share in shares.values()):
-        found["frequencies"] = {
-            name: share for name, share in list(shares.items())[:_TOP_FEATURES] if share
-        }
-    histories = [np.array(h) for run in runs if len(h := run.details.get("history", [])) > 1]
-    if histories:
-        scored = np.linspace(max(h[0, 1] for h in histories), max(h[-1, 1] for h in histories), 60)
-        best = [h[np.searchsorted(h[:, 1], scored, side="right") - 1, 2] for h in histories]
-        found["convergence"] = [scored.tolist(), *np.quantile(best, _BAND, axis=0).tolist()]
-    by_size = defaultdict(list)
-    for run in runs:
-        for size, score in run.details.get("best_by_size", []):
-            by_size[size].append(score)
-    if by_size:
-        rows = [[size, *np.quantile(by_size[size], _BAND)] for size in sorted(by_size)]
-        found["best_by_size"] = np.transpose(rows).tolist()
-    if (confusion := mean_confusion(runs)) is not None:
-        found["confusion"] = confusion.tolist()
-    if curves := [curve for run in runs if (curve := run.details.get("roc"))]:
-        found["roc"] = np.mean(curves, axis=0).round(4).tolist()
-    if runs and "validation_loss" in runs[0].curves:
-        found["training"] = {
-            name: [value for _, value in curve] for name, curve in runs[0].curves.items()
-        }
-    return found
+def read_details(folder: Path) -> Details:
+    """Read an output folder's `details.json`. A damaged one raises `InputError`."""
+    return read_record(folder / "details.json", Details)
+
+
+def _variant(runs: Sequence[Run], shares: Mapping[str, float]) -> VariantDetails:
+    searches = [run.search for run in runs if run.search]
+    confusion = mean_confusion(runs)
+    rocs = [run.held_out.roc for run in runs if run.held_out and run.held_out.roc]
+    return VariantDetails(
+        frequencies=_leading_features(shares),
+        convergence=_convergence(searches),
+        best_by_size=_best_by_size(searches),
+        confusion=None if confusion is None else confusion.tolist(),
+        roc=np.mean(rocs, axis=0).round(_ROC_DECIMALS).tolist() if rocs else None,
+        training=runs[0].training if runs and runs[0].training else None,
+    )
+
+
+def _leading_features(shares: Mapping[str, float]) -> dict[str, float] | None:
+    # If every repeat kept every candidate, there was no choice to show.
+    if all(share == 1 for share in shares.values()):
+        return None
+    return {name: share for name, share in islice(shares.items(), _MOST_FEATURES) if share}
+
+
+def _convergence(searches: Sequence[SearchTrace]) -> Band | None:
+    histories = [search.history for search in searches if len(search.history) > 1]
+    if not histories:
+        return None
+    # The curve starts where every repeat has a score. One that ended early keeps its last.
+    first = max(history[0].evaluations for history in histories)
+    last = max(history[-1].evaluations for history in histories)
+    evaluations = np.linspace(first, last, _CONVERGENCE_POINTS)
+
+    best_scores = []  # shape (n_repeats, n_points)
+    for history in histories:
+        step_ends = [step.evaluations for step in history]
+        latest_step = np.searchsorted(step_ends, evaluations, side="right") - 1
+        best_scores.append([history[step].best_score for step in latest_step])
+    quantiles = np.quantile(best_scores, _BAND_QUANTILES, axis=0)
+    return Band(evaluations.tolist(), *quantiles.tolist())
+
+
+def _best_by_size(searches: Sequence[SearchTrace]) -> Band | None:
+    # Repeats try different sizes, so each size has its own number of scores.
+    scores_of = defaultdict(list)
+    for search in searches:
+        for size, score in search.best_by_size:
+            scores_of[size].append(score)
+    if not scores_of:
+        return None
+    sizes = sorted(scores_of)
+    quantiles = np.array([np.quantile(scores_of[size], _BAND_QUANTILES) for size in sizes])
+    return Band([float(size) for size in sizes], *quantiles.T.tolist())

@@ -1,4 +1,4 @@
-"""The output folder: which study it holds, who may write to it, and its files."""
+"""The output folder: which study it holds, who may write to it, and its CSV files."""
 
 import contextlib
 import uuid
@@ -11,15 +11,137 @@ from filelock import FileLock, Timeout
 from experiments.io.formats import FOLDER_FORMAT, damaged, read_stored
 from experiments.io.writing import write_json
 from orchestrator.errors import InputError
-from orchestrator.runtime.jobs import Run
+from orchestrator.runtime.runs import Run
 
 RESULT_FILES = ("runs.csv", "features.csv", "summary.json", "spec.toml", "report.html")
-_SCORES = ("search_score", "held_out_score", "chance_score", "n_features")
+_JOURNALS = ("journal.jsonl", "steps.jsonl")
+# What `experiments.io.writing.atomically` leaves behind if its process is killed.
+_DRAFTS = ".draft-????????-*"
+# Every `runs.csv` starts with these, even where some stay empty.
+_FIRST_COLUMNS = (
+    "variant",
+    "repeat",
+    "search_score",
+    "held_out_score",
+    "chance_score",
+    "n_features",
+    "features",
+    "evaluations",
+    "seconds",
+)
 
 
 @contextlib.contextmanager
 def claim(folder: Path, digest: str) -> Iterator[str]:
-    """Hold the folder for the study with this digest, and yield the folder's own id."""
+    """Lock an output folder for one study, and create the folder if need be.
+
+    Parameters
+    ----------
+    folder : Path
+        The output folder.
+    digest : str
+        The identity of the study.
+
+    Yields
+    ------
+    str
+        The folder's own id, by which MLflow tells two folders of the same study apart.
+
+    Raises
+    ------
+    InputError
+        If the folder is in use, cannot be written, or holds the results of another study.
+    """
+    lock = _lock(folder)
+    try:
+        identity = read_identity(folder)
+        if identity.get("study") != digest:
+            if _holds_results(folder, claimed_before=bool(identity)):
+                raise InputError(
+                    f"{folder} holds a different study (other data, settings, seed or variants). "
+                    "Choose another --out"
+                )
+            identity = {"format": FOLDER_FORMAT, "study": digest, "id": uuid.uuid4().hex}
+            write_json(folder / "study.json", identity)
+        for draft in folder.rglob(_DRAFTS):
+            draft.unlink()
+        yield identity["id"]
+    finally:
+        lock.release()
+
+
+def read_identity(folder: Path) -> dict[str, Any]:
+    """Read which study a folder holds.
+
+    Parameters
+    ----------
+    folder : Path
+        Any folder.
+
+    Returns
+    -------
+    dict
+        Its `study.json`: the study's digest under `study`, and the folder's `id`. Empty if no
+        study has claimed the folder.
+    """
+    path = folder / "study.json"
+    if not path.exists():
+        return {}
+    identity = read_stored(path, "study", "id")
+    # The id ends up in an MLflow query, so it must not be arbitrary text.
+    try:
+        uuid.UUID(str(identity["id"]))
+    except ValueError:
+        raise damaged(path) from None
+    return identity
+
+
+def run_rows(runs: Sequence[Run], simulated: bool) -> list[list[Any]]:
+    """Return the header and the rows of `runs.csv`.
+
+    Parameters
+    ----------
+    runs : sequence of Run
+        Every score of any run gets a column. It is None in the runs that lack it.
+    simulated : bool
+        Whether to add a column that marks each row as simulated.
+    """
+    score_names = [name for run in runs for name in run.scores]
+    header = list(dict.fromkeys([*_FIRST_COLUMNS, *score_names]))
+    rows = []
+    for run in runs:
+        cells = {
+            "variant": run.variant,
+            "repeat": run.repeat,
+            "features": run.features,
+            "seconds": run.seconds,
+            **run.scores,
+        }
+        rows.append([cells.get(column) for column in header])
+    return _marked(header, rows, simulated)
+
+
+def feature_rows(
+    frequencies: Mapping[str, Mapping[str, float]], simulated: bool
+) -> list[list[Any]]:
+    """Return the header and the rows of `features.csv`.
+
+    Parameters
+    ----------
+    frequencies : mapping of str to mapping of str to float
+        For each variant, the share of repeats that chose each feature.
+    simulated : bool
+        Whether to add a column that marks each row as simulated.
+    """
+    rows = [
+        [variant, feature, share]
+        for variant, shares in frequencies.items()
+        for feature, share in shares.items()
+    ]
+    return _marked(["variant", "feature", "frequency"], rows, simulated)
+
+
+def _lock(folder: Path) -> FileLock:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = FileLock(folder / ".lock", timeout=0)
@@ -28,55 +150,21 @@ def claim(folder: Path, digest: str) -> Iterator[str]:
         raise InputError(f"{folder} is in use by another run") from None
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"{folder} cannot be the output folder: {error.strerror}") from None
-    try:
-        about = read_identity(folder)
-        if about.get("study") != digest:
-            journals = [folder / "journal.jsonl", folder / "steps.jsonl"]
-            # A study that never got as far as a result leaves nothing worth keeping.
-            kept = [folder / name for name in RESULT_FILES if name != "spec.toml" or not about]
-            if any(path.exists() and path.stat().st_size for path in journals + kept):
-                raise InputError(
-                    f"{folder} holds a different study (other data, settings, seed or variants). "
-                    "Choose another --out"
-                )
-            about = {"format": FOLDER_FORMAT, "study": digest, "id": uuid.uuid4().hex}
-            write_json(folder / "study.json", about)
-        for draft in folder.rglob(".draft-????????-*"):
-            draft.unlink()
-        yield about["id"]
-    finally:
-        lock.release()
+    return lock
 
 
-def read_identity(folder: Path) -> dict[str, Any]:
-    path = folder / "study.json"
-    if not path.exists():
-        return {}
-    about = read_stored(path, "study", "id")
-    try:
-        uuid.UUID(str(about["id"]))
-    except ValueError:
-        raise damaged(path) from None
-    return about
+def _holds_results(folder: Path, claimed_before: bool) -> bool:
+    names = {*_JOURNALS, *RESULT_FILES}
+    # A study that got no further than writing its spec leaves nothing worth keeping. In a folder
+    # that no study has claimed, a spec.toml is the user's own.
+    if claimed_before:
+        names.remove("spec.toml")
+    paths = [folder / name for name in names]
+    return any(path.exists() and path.stat().st_size for path in paths)
 
 
-def run_rows(runs: Sequence[Run], simulated: bool) -> list[list[Any]]:
-    """The header and rows of `runs.csv`."""
-    columns = ["variant", "repeat", *_SCORES, "features", "evaluations", "seconds"]
-    columns = list(dict.fromkeys([*columns, *(name for run in runs for name in run.scores)]))
-    rows = [[(vars(run) | run.scores).get(name) for name in columns] for run in runs]
-    return _marked([columns, *rows], simulated)
-
-
-def feature_rows(
-    frequencies: Mapping[str, Mapping[str, float]], simulated: bool
-) -> list[list[Any]]:
-    """The header and rows of `features.csv`."""
-    rows = [[name, *pair] for name, shares in frequencies.items() for pair in shares.items()]
-    return _marked([["variant", "feature", "frequency"], *rows], simulated)
-
-
-def _marked(rows: list[list[Any]], simulated: bool) -> list[list[Any]]:
-    if not simulated:
-        return rows
-    return [[*rows[0], "data"], *([*row, "simulated"] for row in rows[1:])]
+def _marked(header: list[str], rows: list[list[Any]], simulated: bool) -> list[list[Any]]:
+    # The mark is in every row, so that it survives when rows are copied into another table.
+    if simulated:
+        return [[*header, "data"], *([*row, "simulated"] for row in rows)]
+    return [header, *rows]

@@ -2,67 +2,169 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 
 from experiments.results.observations import Observation
 from experiments.statistics.anova import Untestable
-from experiments.statistics.comparison import compare_groups, tested_share
+from experiments.statistics.comparison import Comparison, compare_groups
 from orchestrator.errors import InputError, listing
 
+# That of five folds. It is assumed for runs that do not tell how they were split.
 _USUAL_TEST_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class PooledComparison(Comparison):
+    """A comparison of runs from any sources: what `hivesift compare --json` prints.
+
+    Attributes
+    ----------
+    different_data : bool
+        Whether the studies ran on different data.
+    simulated : bool
+        Whether any run used made-up data.
+    notes : list of str
+        Warnings for the reader.
+    """
+
+    different_data: bool
+    simulated: bool
+    notes: list[str]
 
 
 def compare_runs(
     runs: Sequence[Observation], metric: str, test_share: float | None
-) -> dict[str, Any]:
-    notes = []
+) -> PooledComparison:
+    """Sort runs into their groups, and test whether those differ.
+
+    Parameters
+    ----------
+    runs : sequence of Observation
+        From all sources together.
+    metric : str
+        The name of their value.
+    test_share : float or None
+        The share of rows in a test set, for the corrected t-test. None takes it from the runs.
+
+    Returns
+    -------
+    PooledComparison
+
+    Raises
+    ------
+    InputError
+        If the runs cannot support an ANOVA.
+    """
     measured = _distinct([run for run in runs if math.isfinite(run.value)])
     if not measured:
         raise InputError(f"no run has a value of {metric}; choose another with --metric")
-    if unmeasured := sum(not math.isfinite(run.value) for run in runs):
-        notes.append(f"Runs without a value of {metric} are left out: {unmeasured}.")
-    origins = {run.study: run.origin for run in reversed(measured)}
-    hashes = {run.data_hash: origins[run.study] for run in measured if run.data_hash}
-    if len(hashes) > 1:
-        notes.append(f"These studies ran on different data: {listing(hashes.values())}.")
-    if any(run.simulated for run in measured):
-        notes.append("These runs include SIMULATED data.")
-    if len({run.parameters.get("protocol.metric") for run in measured} - {None}) > 1:
-        notes.append("These runs were scored by different metrics (protocol.metric).")
-
-    # A name that two studies use may stand for two different things.
-    studies_of = defaultdict(set)
+    # A study that was read from two places goes by the name of the first.
+    origins: dict[str, str] = {}
     for run in measured:
-        studies_of[run.group].add(run.study)
-    members = defaultdict(list)
-    for run in measured:
-        shared = len(studies_of[run.group]) > 1
-        members[f"{origins[run.study]}: {run.group}" if shared else run.group].append(run)
+        origins.setdefault(run.study, run.origin)
+    members = _grouped(measured, origins)
 
-    paired = len({(r.data_hash or r.study, str(r.parameters.get("seed"))) for r in measured}) == 1
-    paired &= all(len({r.repeat for r in rows} - {None}) == len(rows) for rows in members.values())
-    groups: dict[str, dict[Hashable, float]] = {
-        name: {run.repeat if paired else at: run.value for at, run in enumerate(rows)}
-        for name, rows in members.items()
-    }
-    if paired and test_share is None:
-        test_share = max(tested_share(r.parameters, metric) or _USUAL_TEST_SHARE for r in measured)
+    groups: dict[str, dict[Hashable, float]] = {}
+    if _share_folds(members):
+        for name, group in members.items():
+            groups[name] = {run.repeat: run.value for run in group}
+        if test_share is None:
+            shares = [tested_share(run.parameters, metric) for run in measured]
+            test_share = max(share or _USUAL_TEST_SHARE for share in shares)
+    else:
+        for name, group in members.items():
+            groups[name] = {place: run.value for place, run in enumerate(group)}
+        test_share = None
     try:
-        comparison = compare_groups(groups, metric, test_share if paired else None)
+        comparison = compare_groups(groups, metric, test_share)
     except Untestable as reason:
         raise InputError(f"{metric} cannot be compared: {reason}") from None
-    return comparison | {
-        "different_data": len(hashes) > 1,
-        "simulated": any(run.simulated for run in measured),
-        "notes": notes,
+
+    n_unmeasured = sum(not math.isfinite(run.value) for run in runs)
+    origin_by_data = {run.data_hash: origins[run.study] for run in measured if run.data_hash}
+    different_data = len(origin_by_data) > 1
+    simulated = any(run.simulated for run in measured)
+    scored_by = {run.parameters.get("protocol.metric") for run in measured} - {None}
+    notes = []
+    if n_unmeasured:
+        notes.append(f"Runs without a value of {metric} are left out: {n_unmeasured}.")
+    if different_data:
+        notes.append(f"These studies ran on different data: {listing(origin_by_data.values())}.")
+    if simulated:
+        notes.append("These runs include SIMULATED data.")
+    if len(scored_by) > 1:
+        notes.append("These runs were scored by different metrics (protocol.metric).")
+    return PooledComparison(
+        **vars(comparison), different_data=different_data, simulated=simulated, notes=notes
+    )
+
+
+def tested_share(parameters: Mapping[str, object], metric: str) -> float | None:
+    """Return the share of rows in each test set behind a metric.
+
+    Parameters
+    ----------
+    parameters : mapping of str to object
+        A variant's settings by dotted key. The values may be text, as MLflow stores them.
+    metric : str
+        A column of `runs.csv`. Search and chance scores come from the search's own folds, and
+        all others from the outer folds.
+
+    Returns
+    -------
+    float or None
+        None if the settings do not tell.
+    """
+    if metric.startswith(("search_", "chance_")):
+        if holdout := parameters.get("protocol.search_holdout"):
+            return float(str(holdout))
+        folds = parameters.get("protocol.search_folds", 0)
+    else:
+        folds = parameters.get("protocol.outer_folds", 0)
+    n_folds = int(str(folds))
+    return 1 / n_folds if n_folds else None
+
+
+def _distinct(runs: Sequence[Observation]) -> list[Observation]:
+    """Drop the copies that come of running or naming a study twice. They are no more evidence."""
+    seen = set()
+    kept = []
+    for run in runs:
+        # Only our own runs can be recognised. Two rows of a user's table may be equal by chance.
+        if run.data_hash is not None:
+            identity = (run.study, run.parameters.get("variant"), run.repeat)
+            if identity in seen:
+                continue
+            seen.add(identity)
+        kept.append(run)
+    return kept
+
+
+def _grouped(
+    runs: Sequence[Observation], origins: Mapping[str, str]
+) -> dict[str, list[Observation]]:
+    studies_of = defaultdict(set)
+    for run in runs:
+        studies_of[run.group].add(run.study)
+    members = defaultdict(list)
+    for run in runs:
+        # A name that two studies use may stand for two different things.
+        is_ambiguous = len(studies_of[run.group]) > 1
+        name = f"{origins[run.study]}: {run.group}" if is_ambiguous else run.group
+        members[name].append(run)
+    return members
+
+
+def _share_folds(members: Mapping[str, Sequence[Observation]]) -> bool:
+    """Return whether equal repeats of different groups can be paired."""
+    # The folds of a repeat follow from the data and the seed.
+    data_and_seeds = {
+        (run.data_hash or run.study, str(run.parameters.get("seed")))
+        for group in members.values()
+        for run in group
     }
-
-
-def _distinct(runs: list[Observation]) -> list[Observation]:
-    """A study that was run or named twice has the same runs twice, which is no more evidence."""
-    kept: dict[Hashable, Observation] = {}
-    for at, run in enumerate(runs):
-        ours = run.data_hash is not None
-        kept.setdefault((run.study, run.parameters.get("variant"), run.repeat) if ours else at, run)
-    return list(kept.values())
+    each_run_has_its_own_repeat = all(
+        len({run.repeat for run in group} - {None}) == len(group) for group in members.values()
+    )
+    return len(data_and_seeds) == 1 and each_run_has_its_own_repeat

@@ -1,101 +1,212 @@
-"""The content of `summary.json`."""
+"""The records of `summary.json`. Their fields are its keys, which users' scripts rely on."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-import numpy as np
+from experiments.results.json_records import as_json, read_record
+from experiments.statistics.anova import Anova, NoAnova
+from experiments.statistics.assumptions import HypothesisTest
+from experiments.statistics.comparison import Pairing
+from experiments.statistics.intervals import RateInterval
+from experiments.statistics.tukey import Pair
 
-from experiments.io.formats import FOLDER_FORMAT
-from experiments.specs.spec import Spec
-from experiments.statistics.anova import Untestable
-from experiments.statistics.comparison import compare_groups, tested_share
-from experiments.statistics.intervals import beats_guessing, intervals
-from experiments.statistics.selection import p_value, stability
-from orchestrator.runtime.execution import Outcome
-from orchestrator.runtime.jobs import Run
-from orchestrator.version import __version__
-
-THREE_SCORES = ("search_score", "held_out_score", "chance_score")
-_ANOVA_KEYS = ("f", "p", "df_between", "df_within", "ss_between", "ss_within")
+# Stands for the repeat of a final model, which belongs to none.
+NO_REPEAT = -1
 
 
-def summarise(
-    spec: Spec,
-    data: Mapping[str, Any],
-    candidates: Mapping[str, Sequence[str]],
-    outcome: Outcome,
-    execution: Mapping[str, Any],
-) -> dict[str, Any]:
-    runs = {name: [run for run in outcome.runs if run.variant == name] for name in spec.resolved}
-    published = spec.published.scores if spec.published.source == data["name"] else {}
-    return {
-        "format": FOLDER_FORMAT,
-        "experiment": spec.name,
-        "version": __version__,
-        "data": dict(data),
-        "variants": {
-            name: {
-                "metric": "T-end sensitivity"
-                if variant.data.features == "qt"
-                else variant.protocol.metric,
-                "needs_marks": variant.data.features == "qt" and not variant.qt.across_records,
-                **_variant(runs[name], candidates[name]),
-                "intervals": intervals(mean_confusion(runs[name]), data["groups"]),
-                "beats_guessing": beats_guessing(mean_confusion(runs[name]), data["groups"]),
-                "published": published.get(name),
-            }
-            for name, variant in spec.resolved.items()
-        },
-        **_comparison(spec, runs),
-        "failed": [job._asdict() | {"cause": cause} for job, cause in outcome.failures],
-        "execution": {**execution, "jobs": outcome.jobs, "resumed": outcome.resumed},
-    }
+@dataclass(frozen=True)
+class DataSummary:
+    """The data that a study ran on.
+
+    Attributes
+    ----------
+    name : str
+        Of the file or the database.
+    hash : str
+        Of the content, wherever it lies.
+    citation : str
+        Whom to credit. Empty for a user's own data.
+    rows, groups : int
+        The number of rows in the table, and of the subjects that they belong to.
+    classes : list of str
+        In the order of the confusion matrix. Of two, the second is the positive one.
+    simulated : bool
+        Whether the data are made up.
+    skipped : list of str
+        The records that could not be used.
+    skipped_because : dict of str to str
+        The reason for each.
+    """
+
+    name: str
+    hash: str
+    citation: str
+    rows: int
+    groups: int
+    classes: list[str]
+    simulated: bool
+    skipped: list[str]
+    skipped_because: dict[str, str]
 
 
-def measured(runs: Sequence[Run], score: str) -> list[float]:
-    return [value for run in runs if (value := run.scores.get(score)) is not None]
+@dataclass(frozen=True, kw_only=True)
+class VariantSummary:
+    """The figures of one variant over its runs. None means not measured.
+
+    Attributes
+    ----------
+    metric : str
+        What the three scores measure.
+    needs_marks : bool
+        Whether its model learns from each new subject's own labelled rows.
+    runs : int
+        How many repeats finished.
+    search_score, held_out_score, chance_score, n_features : float or None
+        Means over the runs. Each `_sd` is the sample SD, which takes two runs.
+    means : dict of str to float
+        The mean of every other score in `runs.csv`.
+    shuffles : int
+        How many searches with shuffled labels ran, in all repeats together.
+    p_value : float or None
+        Of the permutation test of the search score against those shuffles.
+    stability : float or None
+        Nogueira's index of the subsets that the outer folds chose.
+    intervals : dict of str to RateInterval or None
+        Held-out rates with their 95% confidence intervals. Empty unless there are two classes.
+    beats_guessing : bool or None
+        Whether the held-out balanced accuracy is clearly above that of a blind guess.
+    published : float or None
+        The paper's score, if the study ran on the paper's database.
+    """
+
+    metric: str
+    needs_marks: bool
+    runs: int
+    search_score: float | None
+    search_score_sd: float | None
+    held_out_score: float | None
+    held_out_score_sd: float | None
+    chance_score: float | None
+    chance_score_sd: float | None
+    n_features: float | None
+    n_features_sd: float | None
+    means: dict[str, float]
+    shuffles: int
+    p_value: float | None
+    stability: float | None
+    intervals: dict[str, RateInterval | None]
+    beats_guessing: bool | None
+    published: float | None
+
+    @property
+    def metric_in_words(self) -> str:
+        """The metric as prose writes it, such as "balanced accuracy"."""
+        return self.metric.replace("_", " ")
 
 
-def mean_confusion(runs: Sequence[Run]) -> np.ndarray | None:
-    matrices = [run.details["confusion"] for run in runs if "confusion" in run.details]
-    return np.mean(matrices, axis=0) if matrices else None
+@dataclass(frozen=True)
+class FailedJob:
+    """A job that was given up, and why. The `repeat` of a final model is `NO_REPEAT`."""
+
+    variant: str
+    repeat: int
+    role: str
+    cause: str
 
 
-def _variant(runs: Sequence[Run], candidates: Sequence[str]) -> dict[str, Any]:
-    found: dict[str, Any] = {"runs": len(runs)}
-    for score in (*THREE_SCORES, "n_features"):
-        values = measured(runs, score)
-        found[score] = math.fsum(values) / len(values) if values else None
-        found[f"{score}_sd"] = float(np.std(values, ddof=1)) if len(values) > 1 else None
-    shuffles = [score for run in runs for score in run.details.get("chance_scores", [])]
-    subsets = [subset for run in runs for subset in run.details.get("subsets", [])]
-    return found | {
-        "means": {
-            score: float(np.mean(values))
-            for score in dict.fromkeys(name for run in runs for name in run.scores)
-            if score not in found and (values := measured(runs, score))
-        },
-        "shuffles": len(shuffles),
-        "p_value": p_value(measured(runs, "search_score"), shuffles),
-        "stability": stability(subsets, candidates),
-    }
+@dataclass(frozen=True)
+class ExecutionSummary:
+    """What the latest command did.
+
+    Attributes
+    ----------
+    workers, nodes : int
+        How many it used. Both are 0 if nothing was left to do.
+    jobs, resumed : int
+        How many jobs the study has, and how many of them the journal already held.
+    """
+
+    workers: int
+    nodes: int
+    jobs: int
+    resumed: int
 
 
-def _comparison(spec: Spec, runs: Mapping[str, Sequence[Run]]) -> dict[str, Any]:
-    compared = {name: runs[name] for name in spec.statistics.variants or runs if runs[name]}
-    metric: str = spec.statistics.metric
-    if not all(measured(rows, metric) for rows in compared.values()):
-        metric = "search_score"
-    groups = {
-        name: {run.repeat: value for run in rows if (value := run.scores.get(metric)) is not None}
-        for name, rows in compared.items()
-        if measured(rows, metric)
-    }
-    shares = [tested_share(spec.resolved[name].parameters(), metric) or 0 for name in groups]
-    try:
-        comparison = compare_groups(groups, metric, max(shares, default=0) or None)
-    except Untestable as reason:
-        empty = {"metric": metric, **dict.fromkeys(_ANOVA_KEYS), "note": str(reason)}
-        return {"anova": empty, "pairs": [], "tests": {}, "paired": None}
-    return {key: comparison[key] for key in ("anova", "pairs", "tests", "paired")}
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """The content of `summary.json`.
+
+    Attributes
+    ----------
+    format : int
+        The version of the folder's layout.
+    experiment, version : str
+        The name of the study, and the version of hivesift that ran it.
+    data : DataSummary
+        What it ran on.
+    variants : dict of str to VariantSummary
+        In the order of the spec.
+    anova, pairs, tests, paired
+        As in `Comparison`. If the variants cannot be compared, `anova` is a `NoAnova` that says
+        why, and the others are empty.
+    failed : list of FailedJob
+        A repeat with a failed job is in none of the figures.
+    execution : ExecutionSummary
+        What the latest command did.
+    """
+
+    format: int
+    experiment: str
+    version: str
+    data: DataSummary
+    variants: dict[str, VariantSummary]
+    anova: Anova | NoAnova
+    pairs: list[Pair]
+    tests: dict[str, HypothesisTest | None]
+    paired: Pairing | None
+    failed: list[FailedJob]
+    execution: ExecutionSummary
+
+    def as_json(self) -> dict[str, Any]:
+        """Return the plain dict that `summary.json` holds."""
+        return as_json(self)
+
+
+def read_summary(folder: Path) -> Summary:
+    """Read the summary of a finished study.
+
+    Parameters
+    ----------
+    folder : Path
+        Its output folder.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or of a newer format.
+    """
+    return read_record(folder / "summary.json", Summary)
+
+
+def best_variant(variants: Mapping[str, VariantSummary]) -> str | None:
+    """Return the name of the variant with the highest held-out score.
+
+    Parameters
+    ----------
+    variants : mapping of str to VariantSummary
+        If none has a held-out score, the search score decides. The first wins a tie.
+
+    Returns
+    -------
+    str or None
+        None if no run finished.
+    """
+    held_out = {name: variant.held_out_score for name, variant in variants.items()}
+    search = {name: variant.search_score for name, variant in variants.items()}
+    for scores in (held_out, search):
+        measured = {name: score for name, score in scores.items() if score is not None}
+        if measured:
+            return max(measured, key=lambda name: measured[name])
+    return None

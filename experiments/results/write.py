@@ -1,54 +1,111 @@
-"""From finished runs to the result files of a study."""
+"""From the runs of a finished study to its result files."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from experiments.io.writing import write_csv, write_json, write_text
-from experiments.results.details import study_details
-from experiments.results.examples import example_of
+from experiments.kinds.report_parts import ReportParts
+from experiments.results.details import study_details, write_details
 from experiments.results.folder import feature_rows, run_rows
 from experiments.results.report.page import write_report
-from experiments.results.summary import summarise
+from experiments.results.summarise import summarise
+from experiments.results.summary import DataSummary, Summary
 from experiments.specs.spec import Spec
 from experiments.statistics.selection import frequencies
-from experiments.study.study_data import Material
-from orchestrator.runtime.execution import Outcome
-from orchestrator.runtime.jobs import Plan, Run
+from orchestrator.runtime.execution import Execution
+from orchestrator.runtime.runs import Run
 
 
 @dataclass(frozen=True)
-class Study:
+class Findings:
+    """All that a study found out, before any of it is written.
+
+    Attributes
+    ----------
+    data : DataSummary
+        What it ran on.
+    candidates : mapping of str to sequence of str
+        The features that each variant chose from.
+    execution : Execution
+        Its runs, and the jobs that failed.
+    usage : mapping of str to int
+        How many `workers` and `nodes` it used.
+    example : dataclass or None
+        The signals that its kind draws in the report.
+    notices : sequence of str
+        The warnings that the report repeats.
+    """
+
+    data: DataSummary
+    candidates: Mapping[str, Sequence[str]]
+    execution: Execution
+    usage: Mapping[str, int]
+    example: object | None
+    notices: Sequence[str]
+
+
+@dataclass(frozen=True)
+class StudyOutput:
+    """A study's output folder, and what was written there.
+
+    Attributes
+    ----------
+    folder : Path
+        The output folder.
+    runs : list of Run
+        The rows of `runs.csv`.
+    frequencies : dict of str to dict of str to float
+        For each variant, the share of repeats that chose each feature, highest first.
+    summary : Summary
+        The content of `summary.json`.
+    report : ReportParts
+        What the kind of study says in its own way.
+    tracking_uri : str or None
+        The MLflow store, without credentials. None if logging failed.
+    """
+
     folder: Path
     runs: list[Run]
     frequencies: dict[str, dict[str, float]]
-    summary: dict[str, Any]
+    summary: Summary
+    report: ReportParts
     tracking_uri: str | None = None
-    """Without credentials. None if logging failed."""
 
 
-def write_results(
-    folder: Path,
-    spec: Spec,
-    material: Material,
-    plans: Mapping[str, Plan],
-    outcome: Outcome,
-    execution: Mapping[str, Any],
-    notices: Sequence[str],
-) -> Study:
-    runs, data = outcome.runs, material.describe()
-    candidates = {name: plan.candidates for name, plan in plans.items()}
+def write_results(folder: Path, spec: Spec, findings: Findings) -> StudyOutput:
+    """Write a study's spec, tables, statistics and report.
+
+    Parameters
+    ----------
+    folder : Path
+        The output folder, which the caller has claimed.
+    spec : Spec
+        The study.
+    findings : Findings
+        What came of it.
+
+    Returns
+    -------
+    StudyOutput
+    """
+    runs = findings.execution.runs
+    simulated = findings.data.simulated
     shares = {
-        name: frequencies([run.features for run in runs if run.variant == name], names)
-        for name, names in candidates.items()
+        name: frequencies([run.features for run in runs if run.variant == name], candidates)
+        for name, candidates in findings.candidates.items()
     }
-    summary = summarise(spec, data, candidates, outcome, execution)
+    summary = summarise(
+        spec, findings.data, findings.candidates, findings.execution, findings.usage
+    )
+    details = study_details(runs, shares, findings.example, findings.notices, simulated)
+
     write_text(folder / "spec.toml", spec.to_toml())
-    write_csv(folder / "runs.csv", run_rows(runs, data["simulated"]))
-    write_csv(folder / "features.csv", feature_rows(shares, data["simulated"]))
-    details = study_details(runs, shares, example_of(material, runs), notices)
-    write_json(folder / "details.json", details | {"simulated": data["simulated"]}, indent=None)
-    write_json(folder / "summary.json", summary)
+    write_csv(folder / "runs.csv", run_rows(runs, simulated))
+    write_csv(folder / "features.csv", feature_rows(shares, simulated))
+    write_details(folder, details)
+    # A summary marks the study as finished, so it follows the files that the report also needs.
+    write_json(folder / "summary.json", summary.as_json())
+    # The report is made from the files alone, so `hivesift report` gives the same page later.
     write_report(folder)
-    return Study(folder, runs, shares, summary)
+    return StudyOutput(folder, runs, shares, summary, spec.kind.report)

@@ -1,1 +1,14 @@
-"""Statistics over the runs of a study."""
+"""Statistics: arrays in, typed figures out. Nothing here knows of files, specs or jobs.
+
+Do groups of runs differ? Start at `comparison.py`, which calls the other four.
+
+- `anova.py`: one-way ANOVA
+- `tukey.py`: Tukey's test of each pair
+- `paired.py`: the corrected resampled t-test, and Holm's correction
+- `assumptions.py`: checks of ANOVA's assumptions, and tests that need fewer
+
+How good is one variant?
+
+- `intervals.py`: confidence intervals from a confusion matrix
+- `selection.py`: how often and how stably features were chosen, and the permutation test
+"""

@@ -12,10 +12,11 @@ from statsmodels.stats.oneway import anova_oneway
 
 from experiments import run_study
 from experiments.display import markup
+from experiments.display.text_table import TextTable
+from experiments.results.json_records import as_json
 from experiments.results.observations import read_runs
 from experiments.results.pooling import compare_runs
-from experiments.results.report.tabulation import TextTable
-from experiments.statistics.anova import anova_from_sums
+from experiments.statistics.anova import anova
 from experiments.statistics.comparison import compare_groups
 from tests.commands import hivesift, logged_runs
 
@@ -23,13 +24,18 @@ from tests.commands import hivesift, logged_runs
 def compared(*sources, by="variant", metric="held_out_score", uri=None):
     uri = uri or os.environ["MLFLOW_TRACKING_URI"]
     runs = [run for source in sources for run in read_runs(str(source), by, metric, uri)]
-    return compare_runs(runs, metric, None)
+    return as_json(compare_runs(runs, metric, None))
 
 
 def test_the_papers_sums_of_squares_give_its_f_and_p():
-    table = anova_from_sums(6920.41, 1834.64, 5, 174)
-    assert round(table["f"], 2) == 131.27
-    assert table["p"] == pytest.approx(3.945e-57, rel=0.01, abs=0)
+    # Six groups of 30 runs, made to have the paper's sums of squares.
+    means = np.tile([-1, 1], 3) * np.sqrt(6920.41 / 180)
+    residuals = np.tile([-1, 1], 15) * np.sqrt(1834.64 / 180)
+    table = anova({str(group): mean + residuals for group, mean in enumerate(means)}, "m")
+    assert (table.ss_between, table.ss_within) == pytest.approx((6920.41, 1834.64))
+    assert (table.df_between, table.df_within) == (5, 174)
+    assert round(table.f, 2) == 131.27
+    assert table.p == pytest.approx(3.945e-57, rel=0.01, abs=0)
 
 
 def test_welch_friedman_and_the_corrected_t_test_agree_with_their_oracles():
@@ -37,12 +43,12 @@ def test_welch_friedman_and_the_corrected_t_test_agree_with_their_oracles():
     found = compare_groups(
         {n: dict(enumerate(v)) for n, v in zip("abc", values, strict=True)}, "m", 0.2
     )
-    assert found["tests"]["welch"]["p"] == pytest.approx(anova_oneway(list(values)).pvalue)
-    assert found["tests"]["friedman"]["p"] == pytest.approx(stats.friedmanchisquare(*values).pvalue)
+    assert found.tests["welch"].p == pytest.approx(anova_oneway(list(values)).pvalue)
+    assert found.tests["friedman"].p == pytest.approx(stats.friedmanchisquare(*values).pvalue)
     plain_t = stats.ttest_rel(values[0], values[2]).statistic
-    raw = [pair["p_corrected"] for pair in found["pairs"]]
+    raw = [pair.p_corrected for pair in found.pairs]
     assert raw[1] == pytest.approx(2 * stats.t.sf(abs(plain_t) / np.sqrt(1 + 20 / 4), 19))
-    assert [pair["p_holm"] for pair in found["pairs"]] == pytest.approx(
+    assert [pair.p_holm for pair in found.pairs] == pytest.approx(
         multipletests(raw, method="holm")[1]
     )
 

@@ -1,9 +1,11 @@
+import json
 import os
 import re
 import shutil
 import socket
 import subprocess
 import sys
+from dataclasses import fields
 
 import numpy as np
 import pandas as pd
@@ -11,10 +13,13 @@ import psutil
 import pytest
 
 from experiments import run_study
+from experiments.kinds.report_parts import ReportParts
 from experiments.results.report.page import write_report
-from experiments.results.report.verdict import headline
+from experiments.results.report.verdict import study_verdict
+from experiments.results.summary import VariantSummary, read_summary
+from orchestrator.errors import InputError
 from tests.browser import new_page
-from tests.commands import SCRIPT, hivesift, logged_runs, make
+from tests.commands import SCRIPT, hivesift, logged_runs, make, summary_of
 from tests.faults import end_family, wait_until
 
 HOSTILE = "<img src=x onerror=alert(1)>$\\frac$"
@@ -69,6 +74,31 @@ def test_it_is_rebuilt_from_the_folder_alone(paf, tmp_path):
     assert (copy / "report.html").read_text() == (paf / "report.html").read_text()
 
 
+def test_a_summary_is_read_as_it_was_written_and_unknown_keys_are_ignored(paf, tmp_path):
+    content = summary_of(paf)
+    content["added_later"] = 1
+    content["variants"]["hrv_none"]["added_later"] = 1
+    (tmp_path / "summary.json").write_text(json.dumps(content))
+    assert json.dumps(read_summary(tmp_path).as_json()) == json.dumps(summary_of(paf))
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("summary.json", {"variants": {"hrv_none": {"held_out_score": "high"}}}),
+        ("summary.json", {"anova": {"metric": "held_out_score"}}),
+        ("details.json", {"variants": {}}),
+        ("details.json", {"notices": 3}),
+    ],
+)
+def test_a_file_that_does_not_fit_its_record_is_called_damaged(paf, tmp_path, name, changes):
+    copy = shutil.copytree(paf, tmp_path / "copy")
+    content = json.loads((copy / name).read_text())
+    (copy / name).write_text(json.dumps(content | changes))
+    with pytest.raises(InputError, match=f"{name} is damaged"):
+        write_report(copy)
+
+
 def test_compare_writes_a_report_too(paf, tmp_path):
     hivesift("compare", paf, cwd=tmp_path)
     [folder] = (tmp_path / "results").iterdir()
@@ -111,9 +141,11 @@ def test_users_names_stay_text_with_thirty_variants_and_5000_features(ray_cluste
     ],
 )
 def test_the_headline_says_whether_the_result_is_real(changes, start):
-    variant = {"held_out_score": 0.7, "search_score": 0.9, "p_value": 0.04, "shuffles": 30}
-    variant |= {"beats_guessing": True, "means": {}}
-    assert headline({"variants": {"v": variant | changes}}).startswith(start)
+    figures = {field.name: None for field in fields(VariantSummary)}
+    figures |= {"held_out_score": 0.7, "search_score": 0.9, "chance_score": 0.6}
+    figures |= {"metric": "accuracy", "p_value": 0.04, "shuffles": 30, "beats_guessing": True}
+    variant = VariantSummary(**figures | changes)
+    assert study_verdict({"v": variant}, ReportParts()).headline.startswith(start)
 
 
 def test_make_ui_shows_the_studys_runs_in_a_browser(paf, tmp_path):

@@ -2,11 +2,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from statsmodels.stats.multicomp import pairwise_tukeyhsd
 from statsmodels.stats.oneway import anova_oneway
+from statsmodels.stats.proportion import proportion_confint
 
-from experiments.statistics.anova import Untestable, anova, tukey_pairs
+from experiments.statistics.anova import Untestable, anova
+from experiments.statistics.intervals import wilson
 from experiments.statistics.selection import p_value, stability
+from experiments.statistics.tukey import tukey_pairs
 
 
 def unequal_groups(seed):
@@ -17,8 +21,37 @@ def unequal_groups(seed):
 @given(seed=st.integers(0, 999))
 def test_anova_agrees_with_statsmodels(seed):
     groups = unequal_groups(seed)
-    theirs, ours = anova_oneway(list(groups.values()), use_var="equal"), anova(groups)
-    assert (ours["f"], ours["p"]) == pytest.approx((theirs.statistic, theirs.pvalue))
+    theirs = anova_oneway(list(groups.values()), use_var="equal")
+    ours = anova(groups, "m")
+    assert (ours.f, ours.p) == pytest.approx((theirs.statistic, theirs.pvalue))
+    assert ours.ms_between / ours.ms_within == pytest.approx(theirs.statistic)
+
+
+@pytest.mark.parametrize(("offset", "tolerance"), [(1, 1e-13), (10**6, 1e-9), (10**12, 1e-3)])
+@pytest.mark.parametrize(("n_runs", "f"), [(21, 21), (201, 201), (2001, 2001)])
+def test_f_survives_constant_leading_digits(offset, tolerance, n_runs, f):
+    # Built like NIST's SmLs01 to SmLs09. A float keeps only four decimals of the largest values.
+    groups = {}
+    for place, mean in enumerate([4, 3, 5, 3, 5, 3, 5, 3, 5]):
+        tenths = [mean] + [mean - 1, mean + 1] * (n_runs // 2)
+        groups[str(place)] = np.array([float(f"{offset}.{tenth}") for tenth in tenths])
+    assert anova(groups, "m").f == pytest.approx(f, rel=tolerance)
+
+
+def test_f_is_right_when_the_groups_hardly_vary_within():
+    step = 2.0**-40
+    table = anova({"a": np.array([0.5, 0.5 + step]), "b": np.array([1.0, 1.0])}, "m")
+    assert table.f == pytest.approx(1 / step**2)
+    assert 0 < table.p < 1e-20
+
+
+@given(seed=st.integers(0, 999))
+def test_groups_with_the_same_values_have_a_p_of_one(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.random(7)
+    table = anova({name: rng.permutation(values) for name in "abc"}, "m")
+    assert 0 <= table.f < 1e-12
+    assert table.p == pytest.approx(1)
 
 
 @pytest.mark.parametrize(("offset", "scale"), [(0, 1), (0.9999, 1e-7)])
@@ -27,11 +60,40 @@ def test_tukey_agrees_with_statsmodels_even_in_the_seventh_digit(offset, scale):
     labels = np.repeat(list(plain), [len(values) for values in plain.values()])
     theirs = pairwise_tukeyhsd(np.concatenate(list(plain.values())), labels)
     groups = {name: offset + scale * values for name, values in plain.items()}
-    pairs = tukey_pairs(groups, anova(groups))
-    assert anova(groups)["f"] == pytest.approx(anova(plain)["f"])
-    assert [pair["p_tukey"] for pair in pairs] == pytest.approx(theirs.pvalues, abs=1e-6)
-    ours = [[-pair["high"] / scale, -pair["low"] / scale] for pair in pairs]
+    pairs = tukey_pairs(groups, anova(groups, "m"))
+    assert anova(groups, "m").f == pytest.approx(anova(plain, "m").f)
+    assert [pair.p_tukey for pair in pairs] == pytest.approx(theirs.pvalues, abs=1e-6)
+    ours = [[-pair.high / scale, -pair.low / scale] for pair in pairs]
     np.testing.assert_allclose(ours, theirs.confint, atol=1e-6)
+
+
+def test_tukey_agrees_with_scipy():
+    groups = unequal_groups(2)
+    theirs = stats.tukey_hsd(*groups.values())
+    interval = theirs.confidence_interval()
+    expected = np.stack([theirs.statistic, interval.low, interval.high, theirs.pvalue], axis=-1)
+    pairs = tukey_pairs(groups, anova(groups, "m"))
+    ours = [[pair.difference, pair.low, pair.high, pair.p_tukey] for pair in pairs]
+    np.testing.assert_allclose(ours, expected[np.triu_indices(len(groups), 1)], atol=1e-9)
+
+
+def test_tukey_takes_a_group_with_one_run():
+    groups = {"a": np.array([1.0, 2.0, 4.0]), "b": np.array([7.0])}
+    [pair] = tukey_pairs(groups, anova(groups, "m"))
+    # Of two groups, Tukey's test is Student's.
+    assert pair.p_tukey == pytest.approx(stats.ttest_ind(*groups.values()).pvalue)
+
+
+@pytest.mark.parametrize(("hits", "trials"), [(0, 5), (1, 1), (3, 8), (60, 60), (812, 1000)])
+def test_wilsons_interval_agrees_with_scipy(hits, trials):
+    theirs = stats.binomtest(hits, trials).proportion_ci(method="wilson")
+    assert wilson(hits, trials) == pytest.approx((hits / trials, *theirs), abs=1e-8)
+
+
+def test_wilsons_interval_takes_fractional_counts():
+    theirs = proportion_confint(3.53, 7.88, method="wilson")
+    assert wilson(3.53, 7.88)[1:] == pytest.approx(theirs, abs=1e-8)
+    assert wilson(0, 0) is None
 
 
 @pytest.mark.parametrize(
@@ -44,7 +106,7 @@ def test_tukey_agrees_with_statsmodels_even_in_the_seventh_digit(offset, scale):
 )
 def test_runs_that_cannot_be_tested_say_why(groups, reason):
     with pytest.raises(Untestable, match=reason):
-        anova({name: np.array(values, float) for name, values in groups.items()})
+        anova({name: np.array(values, float) for name, values in groups.items()}, "m")
 
 
 def test_the_p_value_counts_shuffles_that_reach_the_median():

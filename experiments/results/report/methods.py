@@ -1,117 +1,88 @@
-"""A methods paragraph, written from the spec."""
+"""A methods paragraph, written from the spec, that a user can paste into a paper."""
 
 from collections.abc import Mapping
-from typing import Any
 
+from classifiers.registry import CLASSIFIERS
+from experiments.results.summary import Summary
 from experiments.specs.overrides import flattened
 from experiments.specs.spec import Spec, Variant
+from orchestrator.scoring.settings import ProtocolSettings
+from orchestrator.selection.settings import ClassifierSettings, SearchSettings
+from searchers.registry import SEARCHERS
 
-_SEARCHERS = {
-    "ga": "a genetic algorithm",
-    "abc": "an artificial bee colony",
-    "tpe": "a tree-structured Parzen estimator",
-    "nsga2": "NSGA-II",
-    "sequential": "sequential forward selection",
-    "random": "random search",
-}
-_CLASSIFIERS = {
-    "knn": "k nearest neighbours",
-    "mlp": "a perceptron with one hidden layer",
-    "llgmn": "a log-linearised Gaussian mixture network",
-    "cnn": "a one-dimensional convolutional network",
-}
-_ROWS = {
-    "table": "rows",
-    "hrv": "records, each described by heart-rate variability,",
-    "beats": "beats, each described by its shape and rhythm,",
-    "strips": "ten-second ECG strips",
-    "qt": "marked beats",
-}
 _SCALINGS = {"zscore": "as z-scores", "minmax": "scaled from 0 to 1", "none": "unscaled"}
 
 
-def methods_paragraph(spec: Spec, summary: Mapping[str, Any]) -> str:
-    data, (first_name, first), *others = summary["data"], *spec.resolved.items()
-    source = "simulated data" if data["simulated"] else data["name"]
+def methods_paragraph(spec: Spec, summary: Summary) -> str:
+    """Describe the first variant in full, and the others by how they differ from it.
+
+    Parameters
+    ----------
+    spec : Spec
+        The study.
+    summary : Summary
+        Its results, for the size of the data and the tests that could be made.
+    """
+    data = summary.data
+    parts = spec.kind.report
+    source = "simulated data" if data.simulated else data.name
     sentences = [
-        f"We analysed {data['rows']:,} {_ROWS[spec.data.features]} from {data['groups']:,} "
-        f"subjects ({source}) with hivesift {summary['version']}.",
-        *(_qt(first) if spec.data.features == "qt" else _selection(first)),
+        f"We analysed {data.rows:,} {parts.rows} from {data.groups:,} "
+        f"subjects ({source}) with hivesift {summary.version}."
     ]
-    if others:
-        base = first.parameters()
-        changes = []
-        for name, other in others:
-            changed = {
-                key: "all" if v == [] else v
-                for key, v in other.parameters().items()
-                if base.get(key) != v
-            }
-            changes.append(f"{name} ({_listed(changed) or 'the same'})")
-        sentences.append(
-            f"That is the variant {first_name}. The others differ from it as follows: "
-            f"{'; '.join(changes)}."
-        )
+
+    first = next(iter(spec.resolved.values()))
+    own_sentences = parts.methods(first, _classifier_phrase(first.classifier))
+    sentences += _feature_selection(first) if own_sentences is None else own_sentences
+    if len(spec.resolved) > 1:
+        sentences.append(_other_variants(spec.resolved))
+
     times = f"{spec.repeats} times" if spec.repeats > 1 else "once"
     sentences.append(f"Each variant ran {times} from seed {spec.seed}.")
-    if summary["pairs"]:
-        sentences.append(
-            f"Variants were compared on {summary['anova']['metric']} by one-way ANOVA with "
-            "Tukey's test"
-            + ", and by the corrected resampled t-test with Holm's correction"
-            * bool(summary["paired"])
-            + "."
-        )
+    if summary.pairs:
+        tests = "one-way ANOVA with Tukey's test"
+        if summary.paired:
+            tests += ", and by the corrected resampled t-test with Holm's correction"
+        sentences.append(f"Variants were compared on {summary.anova.metric} by {tests}.")
     return " ".join(sentences)
 
 
-def _listed(settings: Mapping[str, Any]) -> str:
-    return ", ".join(
-        f"{key} = {value:.5g}" if isinstance(value, float) else f"{key} = {value}"
-        for key, value in flattened(settings).items()
-        if value not in ([], {})
+def _other_variants(variants: Mapping[str, Variant]) -> str:
+    first_name, *other_names = variants
+    base = variants[first_name].parameters()
+    differences = []
+    for name in other_names:
+        changed = {
+            # An empty list of features stands for all of them.
+            key: "all" if value == [] else value
+            for key, value in variants[name].parameters().items()
+            if base.get(key) != value
+        }
+        differences.append(f"{name} ({_listed(changed) or 'the same'})")
+    return (
+        f"That is the variant {first_name}. The others differ from it as follows: "
+        f"{'; '.join(differences)}."
     )
 
 
-def _classifier(variant: Variant) -> str:
-    model, settings = variant.classifier.model, variant.classifier.in_use()
-    options = _listed(settings.get(model, settings.get("parameters", {})))
-    return _CLASSIFIERS.get(model, model) + f" ({options})" * bool(options)
-
-
-def _selection(variant: Variant) -> list[str]:
-    search, protocol, settings = variant.search, variant.protocol, variant.search.in_use()
-    unit = "subject" if protocol.search_split == "group" else "row"
-    if protocol.search_holdout:
-        validation = f"a random {protocol.search_holdout:.0%} of the {unit}s"
-    else:
-        validation = f"{protocol.search_folds} stratified folds by {unit}"
-    validation += f", drawn {protocol.fold_draws} times" * (protocol.fold_draws > 1)
-    options = settings.get(search.method, search.options) | {
-        k: v for k, v in settings.items() if k not in ("method", "options", search.method)
-    }
+def _feature_selection(variant: Variant) -> list[str]:
+    classifier = variant.classifier
+    protocol = variant.protocol
     sentences = [
-        f"Features were fixed in advance ({', '.join(search.features) or 'all'})."
-        if search.method == "none"
-        else (
-            f"Features were selected by {_SEARCHERS.get(search.method, search.method)} "
-            f"({_listed(options)})."
-        ),
-        f"The classifier was {_classifier(variant)}.",
-        f"The search score is the best {protocol.metric.replace('_', ' ')} on {validation}"
-        + f", in a subsample of {protocol.subsample} rows" * bool(protocol.subsample)
-        + ".",
+        _search_sentence(variant.search),
+        f"The classifier was {_classifier_phrase(classifier)}.",
+        _search_score_sentence(protocol),
     ]
-    if variant.classifier.model != "cnn":
+    # A model without a kernel reads a whole signal, and has no features to scale.
+    reads_signal = classifier.model in CLASSIFIERS and CLASSIFIERS[classifier.model].kernel is None
+    if not reads_signal:
         sentences.append(
-            f"Features were taken {_SCALINGS[variant.classifier.scaling]}, with scaling and mean "
+            f"Features were taken {_SCALINGS[classifier.scaling]}, with scaling and mean "
             "imputation fitted on training rows only."
         )
-    if variant.classifier.tune:
-        tuned = ", ".join(variant.classifier.tune)
-        sentences.append(
-            f"Within each search, {variant.classifier.trials} Optuna trials tuned {tuned}."
-        )
+    if classifier.tune:
+        tuned = ", ".join(classifier.tune)
+        sentences.append(f"Within each search, {classifier.trials} Optuna trials tuned {tuned}.")
     if protocol.outer_folds:
         sentences.append(
             "For the held-out score all of this was repeated inside each of "
@@ -126,18 +97,46 @@ def _selection(variant: Variant) -> list[str]:
     return sentences
 
 
-def _qt(variant: Variant) -> list[str]:
-    learned = (
-        f"on other records, in {variant.protocol.outer_folds} folds"
-        if variant.qt.across_records
-        else (
-            f"on the first {variant.qt.learn_share:.0%} of each record's marked beats, and "
-            "scored on the rest"
-        )
+def _search_sentence(search: SearchSettings) -> str:
+    method = search.method
+    if method == "none":
+        return f"Features were fixed in advance ({', '.join(search.features) or 'all'})."
+    # A user's own searcher goes by its import path, and has its settings in `options`.
+    searcher = SEARCHERS[method].description if method in SEARCHERS else method
+    settings = search.in_use()
+    own = settings[method] if method in SEARCHERS else search.options
+    shared = {
+        key: value for key, value in settings.items() if key not in ("method", "options", method)
+    }
+    return f"Features were selected by {searcher} ({_listed(own | shared)})."
+
+
+def _classifier_phrase(classifier: ClassifierSettings) -> str:
+    model = classifier.model
+    # A user's own classifier goes by its import path, and has its settings in `parameters`.
+    phrase = CLASSIFIERS[model].description if model in CLASSIFIERS else model
+    settings = classifier.in_use()
+    options = _listed(settings[model if model in CLASSIFIERS else "parameters"])
+    return f"{phrase} ({options})" if options else phrase
+
+
+def _search_score_sentence(protocol: ProtocolSettings) -> str:
+    unit = "subject" if protocol.search_split == "group" else "row"
+    if protocol.search_holdout:
+        validation = f"a random {protocol.search_holdout:.0%} of the {unit}s"
+    else:
+        validation = f"{protocol.search_folds} stratified folds by {unit}"
+    if protocol.fold_draws > 1:
+        validation += f", drawn {protocol.fold_draws} times"
+    if protocol.subsample:
+        validation += f", in a subsample of {protocol.subsample} rows"
+    return f"The search score is the best {protocol.metric.replace('_', ' ')} on {validation}."
+
+
+def _listed(settings: Mapping[str, object]) -> str:
+    """Return settings as "population = 40, mutation = 0.05", without the empty ones."""
+    return ", ".join(
+        f"{key} = {value:.5g}" if isinstance(value, float) else f"{key} = {value}"
+        for key, value in flattened(dict(settings)).items()
+        if value not in ([], {})
     )
-    return [
-        f"Each beat was averaged with up to {2 * variant.data.neighbours} like neighbours.",
-        f"QRS onset and T end were each found by a chain of length {variant.qt.points}, whose "
-        f"links were {_classifier(variant)}, combined with a prior on the time from the R peak.",
-        f"It was trained {learned}. An answer within 150 ms of the reference counts as found.",
-    ]

@@ -1,90 +1,140 @@
-"""Figures of scores and of the differences between them."""
+"""Figures of scores and of the differences between them. Each has a row for each name."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from experiments.display.canvas import BLUE, GREY, RED, Picture, legend, new_axes, short
+from experiments.results.report.tabulation import metric_names
+from experiments.results.summary import VariantSummary
 from experiments.statistics.anova import ALPHA
+from experiments.statistics.comparison import GroupSummary
+from experiments.statistics.tukey import Pair
 
+# Eight groups make 28 pairs. More rows than that no longer fit on a page.
 _MOST_PAIRS = 30
-_SCORES = (
-    ("search_score", "Search", RED, "^", -0.22),
-    ("held_out_score", "Held out", BLUE, "o", 0.0),
-    ("chance_score", "Chance", GREY, "s", 0.22),
-)
+_MOST_DOTS = 200
+# The height of the axis, its label and the legend.
+_MARGINS_IN = 1.1
 
 
-def _rows(names: Sequence[str], xlabel: str, row_in: float, most: int = 22) -> tuple[Any, Any]:
-    figure, axes = new_axes(xlabel, height_in=1.1 + row_in * len(names))
-    axes.set_yticks(range(len(names)), [short(name, most) for name in names])
+class _Mark(NamedTuple):
+    """How one score is drawn. Its `shift`, in rows, keeps it clear of the other scores."""
+
+    title: str
+    colour: str
+    marker: str
+    shift: float
+
+
+_SEARCH = _Mark("Search", RED, "^", -0.22)
+_HELD_OUT = _Mark("Held out", BLUE, "o", 0.0)
+_CHANCE = _Mark("Chance", GREY, "s", 0.22)
+_MEANINGS = {
+    "Search": "Search is the score that papers report.",
+    "Held out": "Held out is the score on data that the model never saw.",
+    "Chance": "Chance is the search score with shuffled labels.",
+    "Published": "Published is the paper's own figure.",
+}
+
+
+def three_scores(variants: Mapping[str, VariantSummary]) -> Picture:
+    """Draw the search, held-out and chance score of each variant, beside any published one."""
+    metric = metric_names(variants)
+    # `str.capitalize` would lower the other letters of a metric's name.
+    figure, axes = _named_rows(list(variants), metric[0].upper() + metric[1:], row_in=0.34)
+    means_and_sds = {
+        _SEARCH: [(v.search_score, v.search_score_sd) for v in variants.values()],
+        _HELD_OUT: [(v.held_out_score, v.held_out_score_sd) for v in variants.values()],
+        _CHANCE: [(v.chance_score, v.chance_score_sd) for v in variants.values()],
+    }
+    handles = {}
+    for mark, scores in means_and_sds.items():
+        points = [
+            (mean, row + mark.shift, sd or 0)
+            for row, (mean, sd) in enumerate(scores)
+            if mean is not None
+        ]
+        if points:
+            x, y, x_error = np.transpose(points)
+            handles[mark.title] = axes.errorbar(
+                x, y, xerr=x_error, fmt=mark.marker, color=mark.colour, ms=5, lw=1
+            )
+
+    # A paper's figure is a search score, so it is drawn level with ours.
+    published = [
+        (variant.published, row + _SEARCH.shift)
+        for row, variant in enumerate(variants.values())
+        if variant.published
+    ]
+    if published:
+        x, y = np.transpose(published)
+        [handles["Published"]] = axes.plot(x, y, "*", color="black", mfc="none", ms=9)
+    if handles:
+        legend(figure, list(handles.values()), list(handles), columns=4)
+    caption = " ".join(["Mean and SD over repeats.", *(_MEANINGS[title] for title in handles)])
+    return Picture("scores", figure, caption)
+
+
+def runs_by_group(groups: Mapping[str, GroupSummary], metric: str) -> Picture:
+    """Draw the runs of each group as dots along the metric, with their mean and SD."""
+    figure, axes = _named_rows(list(groups), short(metric, 40), row_in=0.32)
+    # The seed is fixed, so that a rebuilt report is the same.
+    rng = np.random.default_rng(0)
+    for row, group in enumerate(groups.values()):
+        values = rng.permutation(group.values)[:_MOST_DOTS]
+        jitter = rng.uniform(-0.25, 0.25, len(values))
+        axes.plot(values, row + jitter, ".", color=GREY, ms=3)
+        axes.errorbar(group.mean, row, xerr=group.sd or 0, fmt="o", color=BLUE, ms=5)
+    caption = f"Each run as a dot (at most {_MOST_DOTS} a group), with the mean and SD."
+    return Picture("groups", figure, caption)
+
+
+def tukey(pairs: Sequence[Pair], metric: str) -> Picture:
+    """Draw the difference in the metric of each pair, with its confidence interval."""
+    caption = "Tukey's 95% intervals. A filled mark's interval excludes zero."
+    if len(pairs) > _MOST_PAIRS:
+        highest = _highest_group(pairs)
+        pairs = [pair for pair in pairs if highest in (pair.a, pair.b)]
+        caption += " Only the pairs with the highest group are drawn."
+    names = [f"{short(pair.a, 14)} − {short(pair.b, 14)}" for pair in pairs]
+    xlabel = f"Difference in {short(metric)}"
+    figure, axes = _named_rows(names, xlabel, row_in=0.19, most_letters=31)
+    axes.axvline(0, color="black", lw=0.8)
+    for row, pair in enumerate(pairs):
+        differs = pair.p_tukey < ALPHA
+        axes.errorbar(
+            pair.difference,
+            row,
+            xerr=pair.high - pair.difference,
+            fmt="o",
+            color=BLUE if differs else GREY,
+            mfc=BLUE if differs else "white",
+            ms=4,
+            lw=1,
+        )
+    return Picture("tukey", figure, caption)
+
+
+def _highest_group(pairs: Sequence[Pair]) -> str:
+    # The first group is paired with every other, which gives each mean relative to its own.
+    first = pairs[0].a
+    means = {pair.b: -pair.difference for pair in pairs if pair.a == first} | {first: 0.0}
+    return max(means, key=lambda name: (means[name], name))
+
+
+def _named_rows(
+    names: Sequence[str], xlabel: str, row_in: float, most_letters: int = 22
+) -> tuple[Figure, Any]:
+    """Start a figure whose row `i`, counted from the top, lies at y = i."""
+    figure, axes = new_axes(xlabel, height_in=_MARGINS_IN + row_in * len(names))
+    axes.set_yticks(range(len(names)), [short(name, most_letters) for name in names])
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
     axes.locator_params(axis="x", nbins=5)
+    # Stripes lead the eye from a name to its marks.
     for row in range(0, len(names), 2):
         axes.axhspan(row - 0.5, row + 0.5, color="#f1f3f5", lw=0, zorder=0)
     return figure, axes
-
-
-def three_scores(variants: Mapping[str, Mapping[str, Any]]) -> Picture:
-    metric = ", ".join(dict.fromkeys(v["metric"].replace("_", " ") for v in variants.values()))
-    figure, axes = _rows(list(variants), metric[0].upper() + metric[1:], 0.34)
-    keys = {}
-    for score, title, colour, marker, shift in _SCORES:
-        if rows := [
-            (at + shift, v[score], v[f"{score}_sd"] or 0)
-            for at, v in enumerate(variants.values())
-            if v[score] is not None
-        ]:
-            y, x, sd = np.transpose(rows)
-            keys[title] = axes.errorbar(x, y, xerr=sd, fmt=marker, color=colour, ms=5, lw=1)
-    if marks := [
-        (v["published"], at - 0.22) for at, v in enumerate(variants.values()) if v["published"]
-    ]:
-        [keys["Published"]] = axes.plot(*np.transpose(marks), "*", color="black", mfc="none", ms=9)
-    if keys:
-        legend(figure, list(keys.values()), list(keys), columns=4)
-    meanings = {
-        "Search": "Search is the score that papers report.",
-        "Held out": "Held out is the score on data that the model never saw.",
-        "Chance": "Chance is the search score with shuffled labels.",
-        "Published": "Published is the paper's own figure.",
-    }
-    return Picture(
-        "scores", figure, " ".join(["Mean and SD over repeats.", *map(meanings.__getitem__, keys)])
-    )
-
-
-def groups(described: Mapping[str, Mapping[str, Any]], metric: str) -> Picture:
-    figure, axes = _rows(list(described), short(metric, 40), 0.32)
-    rng = np.random.default_rng(0)
-    for row, group in enumerate(described.values()):
-        values = rng.permutation(group["values"])[:200]
-        axes.plot(values, row + rng.uniform(-0.25, 0.25, len(values)), ".", color=GREY, ms=3)
-        axes.errorbar(group["mean"], row, xerr=group["sd"] or 0, fmt="o", color=BLUE, ms=5)
-    return Picture(
-        "groups", figure, "Each run as a dot (at most 200 a group), with the mean and SD."
-    )
-
-
-def tukey(pairs: Sequence[Mapping[str, Any]], metric: str) -> Picture:
-    caption = "Tukey's 95% intervals. A filled mark's interval excludes zero."
-    if len(pairs) > _MOST_PAIRS:
-        first = [
-            (0.0, pairs[0]["a"]),
-            *((-p["difference"], p["b"]) for p in pairs if p["a"] == pairs[0]["a"]),
-        ]
-        _, best = max(first)
-        pairs = [pair for pair in pairs if best in (pair["a"], pair["b"])]
-        caption += " Only the pairs with the highest group are drawn."
-    names = [f"{short(pair['a'], 14)} − {short(pair['b'], 14)}" for pair in pairs]
-    figure, axes = _rows(names, f"Difference in {short(metric)}", 0.19, 31)
-    axes.axvline(0, color="black", lw=0.8)
-    for row, pair in enumerate(pairs):
-        colour, fill = (BLUE, BLUE) if pair["p_tukey"] < ALPHA else (GREY, "white")
-        reach = pair["high"] - pair["difference"]
-        axes.errorbar(
-            pair["difference"], row, xerr=reach, fmt="o", color=colour, mfc=fill, ms=4, lw=1
-        )
-    return Picture("tukey", figure, caption)

@@ -1,181 +1,178 @@
-"""Results as tables of text, ready for any medium."""
+"""Results as tables of text, for the report, the terminal and `--format` alike."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from itertools import islice
 
-MISSING = "–"
+from experiments.display.text_table import MISSING, TextTable, number, probability
+from experiments.kinds.report_parts import ReportParts
+from experiments.results.summary import VariantSummary
+from experiments.statistics.anova import Anova
+from experiments.statistics.assumptions import HypothesisTest
+from experiments.statistics.comparison import GroupSummary
+from experiments.statistics.intervals import RateInterval
+from experiments.statistics.tukey import Pair
 
-
-@dataclass(frozen=True)
-class TextTable:
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    names: int = 1
-    """How many leading columns hold names rather than numbers."""
-
-
-def number(value: float | None, style: str = ".3f") -> str:
-    return MISSING if value is None else format(value, style)
-
-
-def probability(p: float | None) -> str:
-    return number(p, ".2e" if p and p < 1e-4 else ".4f")
-
-
-def variants_table(variants: Mapping[str, Mapping[str, Any]]) -> TextTable:
-    def spread(variant: Mapping[str, Any], score: str) -> str:
-        sd = variant[f"{score}_sd"]
-        return number(variant[score]) + ("" if sd is None else f" ± {sd:.3f}")
-
-    header = ["Variant", "Search", "Held out", "Chance", "p", "Features", "Stability", "Published"]
-    rows = [
-        [
-            name,
-            *(spread(v, f"{score}_score") for score in ("search", "held_out", "chance")),
-            number(v["p_value"]),
-            number(v["n_features"], ".1f"),
-            number(v["stability"], ".2f"),
-            number(v["published"]),
-        ]
-        for name, v in variants.items()
-    ]
-    metrics = ", ".join(dict.fromkeys(v["metric"].replace("_", " ") for v in variants.values()))
-    title = f"Scores ({metrics}), mean ± SD over repeats"
-    filled = [column for column in zip(header, *rows, strict=True) if set(column[1:]) != {MISSING}]
-    header, *rows = map(list, zip(*filled, strict=True))
-    return TextTable(title, header, rows)
+_TEST_TITLES = {
+    "shapiro": "Normal residuals (Shapiro-Wilk W)",
+    "levene": "Equal variances (Brown-Forsythe F)",
+    "welch": "Welch's ANOVA (F)",
+    "kruskal": "Kruskal-Wallis (H)",
+    "friedman": "Friedman, paired (chi squared)",
+}
+# Tukey's p-value comes from a numerical integral, whose far tail is not accurate.
+_SMALLEST_TUKEY_P = 1e-6
+# Scores are stored to this many digits.
+_MOST_DECIMALS = 12
+_MOST_FEATURES = 5
 
 
-def intervals_table(variants: Mapping[str, Mapping[str, Any]]) -> TextTable:
-    rows = [
-        [
-            name,
-            *(
-                MISSING if i is None else "{:.3f} ({:.2f}-{:.2f})".format(*i)
-                for i in found.values()
-            ),
-        ]
-        for name, variant in variants.items()
-        if (found := variant["intervals"])
-    ]
-    header = ["Variant", "Accuracy", "Sensitivity", "Specificity", "Precision"]
-    return TextTable("Held out, with 95% intervals for this many subjects", header, rows)
+def score_tables(variants: Mapping[str, VariantSummary], parts: ReportParts) -> list[TextTable]:
+    """Return the tables that open a study's results.
+
+    Parameters
+    ----------
+    variants : mapping of str to VariantSummary
+        The figures of each variant.
+    parts : ReportParts
+        Of the kind of study, which may add tables.
+
+    Returns
+    -------
+    list of TextTable
+        The three scores, the held-out rates, and then the kind's own. Some may have no rows.
+    """
+    return [_variants_table(variants), _intervals_table(variants), *parts.tables(variants)]
 
 
-def qt_tables(variants: Mapping[str, Mapping[str, Any]]) -> list[TextTable]:
-    """Empty for other studies. The references follow the last variant scored on the same beats."""
-    references = {
-        "blind": "blind guess",
-        "ecgpuwave": "ecgpuwave",
-        "second_cardiologist": "2nd cardiologist",
-    }
-    styles = {"sensitivity": ".2%", "ppv": ".2%", "error_rate": ".2%"}
-    styles |= dict.fromkeys(("mean_ms", "sd_ms", "pooled_sd_ms"), ".1f")
-    last = {variant["needs_marks"]: name for name, variant in variants.items()}
-    lines = []
-    for name, variant in variants.items():
-        lines.append((name, "", variant["means"]))
-        if name in last.values():
-            lines += [
-                (f"({title})", f"{key}_", variant["means"]) for key, title in references.items()
-            ]
-    header = [
-        "Method",
-        "Beats",
-        "Sensitivity",
-        "PPV",
-        "Error rate",
-        "Mean ms",
-        "SD ms",
-        "Pooled SD",
-    ]
-    return [
-        TextTable(
-            f"{title} against the cardiologist; SD is the mean over records",
-            header,
-            [
-                [name, f"{means[f'{prefix}beats']:.0f}"]
-                + [
-                    number(means.get(f"{prefix}{point}_{key}"), style)
-                    for key, style in styles.items()
-                ]
-                for name, prefix, means in lines
-                if f"{prefix}beats" in means
-            ],
-        )
-        for point, title in {"t_end": "T end", "qrs_onset": "QRS onset", "qt": "QT"}.items()
-    ]
+def metric_names(variants: Mapping[str, VariantSummary]) -> str:
+    """Return the metric that the variants are scored by, or a list if they differ in it."""
+    return ", ".join(dict.fromkeys(variant.metric_in_words for variant in variants.values()))
 
 
-def anova_table(anova: Mapping[str, Any]) -> TextTable:
-    def source(name: str) -> list[str]:
-        ss, df, ms = (anova[f"{figure}_{name.lower()}"] for figure in ("ss", "df", "ms"))
-        return [f"{name} groups", f"{ss:.6g}", str(df), f"{ms:.6g}"]
-
-    total = anova["ss_between"] + anova["ss_within"], anova["df_between"] + anova["df_within"]
-    test = [f"{anova['f']:.2f}", probability(anova["p"]), f"{anova['eta_squared']:.3f}"]
+def anova_table(anova: Anova) -> TextTable:
+    """Return the usual ANOVA table, with the rows between groups, within groups and total."""
+    between = [f"{anova.ss_between:.6g}", str(anova.df_between), f"{anova.ms_between:.6g}"]
+    within = [f"{anova.ss_within:.6g}", str(anova.df_within), f"{anova.ms_within:.6g}"]
+    total = [f"{anova.ss_between + anova.ss_within:.6g}", str(anova.df_between + anova.df_within)]
+    test = [f"{anova.f:.2f}", probability(anova.p), f"{anova.eta_squared:.3f}"]
     return TextTable(
-        f"One-way ANOVA of {anova['metric']}",
+        f"One-way ANOVA of {anova.metric}",
         ["Source", "SS", "df", "MS", "F", "p", "Eta squared"],
         [
-            source("Between") + test,
-            [*source("Within"), "", "", ""],
-            ["Total", f"{total[0]:.6g}", str(total[1]), "", "", "", ""],
+            ["Between groups", *between, *test],
+            ["Within groups", *within, "", "", ""],
+            ["Total", *total, "", "", "", ""],
         ],
     )
 
 
-def pairs_table(pairs: Sequence[Mapping[str, Any]]) -> TextTable:
-    paired = any(pair["p_holm"] is not None for pair in pairs)
-    places = max(0, 2 - math.floor(math.log10(min(p["high"] - p["low"] for p in pairs))))
-    rows = [
-        [
-            pair["a"],
-            pair["b"],
-            *(f"{pair[key]:.{places}f}" for key in ("difference", "low", "high")),
-            "<1e-06" if pair["p_tukey"] < 1e-6 else probability(pair["p_tukey"]),
-            *[probability(pair["p_holm"])] * paired,
-        ]
-        for pair in pairs
-    ]
-    header = ["A", "B", "A − B", "95% from", "to", "p Tukey", *["p corrected t, Holm"] * paired]
+def pairs_table(pairs: Sequence[Pair]) -> TextTable:
+    """Return a row for each pair: its difference, confidence interval and p-values."""
+    header = ["A", "B", "A − B", "95% from", "to", "p Tukey"]
+    paired = any(pair.p_holm is not None for pair in pairs)
+    if paired:
+        header.append("p corrected t, Holm")
+    narrowest_interval = min(pair.high - pair.low for pair in pairs)
+    style = f".{_decimals_for(narrowest_interval)}f"
+
+    rows = []
+    for pair in pairs:
+        row = [pair.a, pair.b]
+        row += [number(value, style) for value in (pair.difference, pair.low, pair.high)]
+        if pair.p_tukey < _SMALLEST_TUKEY_P:
+            row.append(f"<{_SMALLEST_TUKEY_P}")
+        else:
+            row.append(probability(pair.p_tukey))
+        if paired:
+            row.append(probability(pair.p_holm))
+        rows.append(row)
     return TextTable("Tukey's pairs", header, rows, names=2)
 
 
-def groups_table(groups: Mapping[str, Mapping[str, Any]], metric: str) -> TextTable:
-    finest = min(group["sd"] for group in groups.values() if group["sd"])
-    style = f".{min(max(0, 2 - math.floor(math.log10(finest))), 12)}f"
+def groups_table(groups: Mapping[str, GroupSummary], metric: str) -> TextTable:
+    """Return the size, mean and SD of each group. The metric must vary in at least one."""
+    smallest_sd = min(group.sd for group in groups.values() if group.sd)
+    style = f".{min(_decimals_for(smallest_sd), _MOST_DECIMALS)}f"
     rows = [
-        [name, str(group["runs"]), number(group["mean"], style), number(group["sd"], style)]
+        [name, str(group.runs), number(group.mean, style), number(group.sd, style)]
         for name, group in groups.items()
     ]
     return TextTable(f"{metric} by group", ["Group", "Runs", "Mean", "SD"], rows)
 
 
-def tests_table(tests: Mapping[str, Mapping[str, float] | None]) -> TextTable:
-    titles = {
-        "shapiro": "Normal residuals (Shapiro-Wilk W)",
-        "levene": "Equal variances (Brown-Forsythe F)",
-        "welch": "Welch's ANOVA (F)",
-        "kruskal": "Kruskal-Wallis (H)",
-        "friedman": "Friedman, paired (chi squared)",
-    }
-    rows = [
-        [title, f"{test['statistic']:.4g}", probability(test["p"])]
-        if (test := tests[key])
-        else [title, "not applicable", MISSING]
-        for key, title in titles.items()
-    ]
+def tests_table(tests: Mapping[str, HypothesisTest | None]) -> TextTable:
+    """Return a row for each test of `other_tests`, also for those that could not be made."""
+    rows = []
+    for name, title in _TEST_TITLES.items():
+        if test := tests[name]:
+            rows.append([title, f"{test.statistic:.4g}", probability(test.p)])
+        else:
+            rows.append([title, "not applicable", MISSING])
     return TextTable("Assumptions, and tests that need fewer", ["Test", "Statistic", "p"], rows)
 
 
-def features_table(frequencies: Mapping[str, Mapping[str, float]], most: int = 5) -> TextTable:
-    rows = [
-        [name, ", ".join(f"{f} {share:.0%}" for f, share in list(shares.items())[:most] if share)]
-        for name, shares in frequencies.items()
-        if shares
-    ]
+def features_table(frequencies: Mapping[str, Mapping[str, float]]) -> TextTable:
+    """Return the features that each variant chose most.
+
+    Parameters
+    ----------
+    frequencies : mapping of str to mapping of str to float
+        For each variant, the share of repeats that chose each feature, highest first.
+    """
+    rows = []
+    for variant, shares in frequencies.items():
+        if shares:
+            leading = islice(shares.items(), _MOST_FEATURES)
+            chosen = [f"{feature} {share:.0%}" for feature, share in leading if share]
+            rows.append([variant, ", ".join(chosen)])
     return TextTable("Features chosen most", ["Variant", "Share of repeats"], rows, names=2)
+
+
+def _variants_table(variants: Mapping[str, VariantSummary]) -> TextTable:
+    header = ["Variant", "Search", "Held out", "Chance", "p", "Features", "Stability", "Published"]
+    rows = [
+        [
+            name,
+            _mean_and_sd(variant.search_score, variant.search_score_sd),
+            _mean_and_sd(variant.held_out_score, variant.held_out_score_sd),
+            _mean_and_sd(variant.chance_score, variant.chance_score_sd),
+            number(variant.p_value),
+            number(variant.n_features, ".1f"),
+            number(variant.stability, ".2f"),
+            number(variant.published),
+        ]
+        for name, variant in variants.items()
+    ]
+    # A column that no variant fills is left out.
+    filled = [column for column in range(len(header)) if any(r[column] != MISSING for r in rows)]
+    return TextTable(
+        f"Scores ({metric_names(variants)}), mean ± SD over repeats",
+        [header[column] for column in filled],
+        [[row[column] for column in filled] for row in rows],
+    )
+
+
+def _intervals_table(variants: Mapping[str, VariantSummary]) -> TextTable:
+    header = ["Variant", "Accuracy", "Sensitivity", "Specificity", "Precision"]
+    rows = [
+        [name, *map(_rate_and_interval, variant.intervals.values())]
+        for name, variant in variants.items()
+        if variant.intervals
+    ]
+    return TextTable("Held out, with 95% intervals for this many subjects", header, rows)
+
+
+def _mean_and_sd(mean: float | None, sd: float | None) -> str:
+    return number(mean) if sd is None else f"{number(mean)} ± {number(sd)}"
+
+
+def _rate_and_interval(interval: RateInterval | None) -> str:
+    if interval is None:
+        return MISSING
+    return f"{interval.rate:.3f} ({interval.low:.2f}-{interval.high:.2f})"
+
+
+def _decimals_for(value: float) -> int:
+    """Return how many decimals show three significant digits of a positive value."""
+    return max(0, 2 - math.floor(math.log10(value)))

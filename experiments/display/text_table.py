@@ -1,0 +1,33 @@
+"""A table of text, ready for any medium, and how numbers are written in one."""
+
+from dataclasses import dataclass
+
+MISSING = "–"
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """A titled table whose cells are already text.
+
+    Attributes
+    ----------
+    title, header, rows
+        Its content. A table without rows is not shown.
+    names
+        How many leading columns hold names rather than numbers. They are aligned to the left.
+    """
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    names: int = 1
+
+
+def number(value: float | None, style: str = ".3f") -> str:
+    """Write a number in a style of `format`, or a dash if it was not measured."""
+    return MISSING if value is None else format(value, style)
+
+
+def probability(p: float | None) -> str:
+    """Write a p-value with four decimals, or with an exponent if those would all be 0."""
+    return number(p, ".2e" if p and p < 1e-4 else ".4f")

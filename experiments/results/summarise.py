@@ -1,0 +1,172 @@
+"""Computes a study's `Summary` from its runs."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from experiments.io.formats import FOLDER_FORMAT
+from experiments.results.pooling import tested_share
+from experiments.results.summary import (
+    NO_REPEAT,
+    DataSummary,
+    ExecutionSummary,
+    FailedJob,
+    Summary,
+    VariantSummary,
+)
+from experiments.specs.spec import Spec, Variant
+from experiments.statistics.anova import NoAnova, Untestable
+from experiments.statistics.comparison import Comparison, compare_groups
+from experiments.statistics.intervals import beats_guessing, rate_intervals
+from experiments.statistics.selection import p_value, stability
+from orchestrator.runtime.execution import Execution, Failure
+from orchestrator.runtime.jobs import RoleKind
+from orchestrator.runtime.runs import Run
+from orchestrator.version import __version__
+
+# Each has a field in `VariantSummary`. Any other score of a run goes into its `means`.
+_MAIN_SCORES = ("search_score", "held_out_score", "chance_score", "n_features")
+
+
+def summarise(
+    spec: Spec,
+    data: DataSummary,
+    candidates: Mapping[str, Sequence[str]],
+    execution: Execution,
+    usage: Mapping[str, int],
+) -> Summary:
+    """Sum up each variant, and test whether the variants differ.
+
+    Parameters
+    ----------
+    spec : Spec
+        The study.
+    data, candidates, execution, usage
+        As in `Findings`.
+
+    Returns
+    -------
+    Summary
+    """
+    runs = {name: [run for run in execution.runs if run.variant == name] for name in spec.resolved}
+    # A paper's figures say nothing about other data.
+    published = spec.published.scores if spec.published.source == data.name else {}
+    variants = {
+        name: _variant(variant, runs[name], candidates[name], data.groups, published.get(name))
+        for name, variant in spec.resolved.items()
+    }
+    compared = _compare_variants(spec, runs)
+    tested = compared if isinstance(compared, Comparison) else None
+    return Summary(
+        format=FOLDER_FORMAT,
+        experiment=spec.name,
+        version=__version__,
+        data=data,
+        variants=variants,
+        anova=compared.anova if isinstance(compared, Comparison) else compared,
+        pairs=tested.pairs if tested else [],
+        tests=tested.tests if tested else {},
+        paired=tested.paired if tested else None,
+        failed=[_failed_job(failure) for failure in execution.failures],
+        execution=ExecutionSummary(
+            usage["workers"], usage["nodes"], execution.jobs, execution.resumed
+        ),
+    )
+
+
+def mean_confusion(runs: Sequence[Run]) -> np.ndarray | None:
+    """Return the held-out confusion matrix, averaged over repeats.
+
+    Parameters
+    ----------
+    runs : sequence of Run
+        The runs of one variant.
+
+    Returns
+    -------
+    float array of shape (n_classes, n_classes), or None
+        Rows are true classes. None if no run has held-out predictions.
+    """
+    matrices = [run.held_out.confusion for run in runs if run.held_out]
+    return np.mean(matrices, axis=0) if matrices else None
+
+
+def _variant(
+    variant: Variant,
+    runs: Sequence[Run],
+    candidates: Sequence[str],
+    n_subjects: int,
+    published: float | None,
+) -> VariantSummary:
+    score_names = dict.fromkeys(name for run in runs for name in run.scores)
+    others = {name: _measured(runs, name) for name in score_names if name not in _MAIN_SCORES}
+    search_scores = _measured(runs, "search_score")
+    held_out_scores = _measured(runs, "held_out_score")
+    chance_scores = _measured(runs, "chance_score")
+    sizes = _measured(runs, "n_features")
+    # A run's chance score is a mean. The permutation test needs every single shuffle.
+    shuffles = [score for run in runs for score in run.chance_scores]
+    # Outer folds train on different subjects, so their subsets show how far the choice depends
+    # on the sample. The main searches all see the same rows.
+    fold_subsets = [subset for run in runs for subset in run.fold_subsets]
+    confusion = mean_confusion(runs)
+    return VariantSummary(
+        metric=variant.kind.report.metric(variant),
+        needs_marks=variant.kind.report.needs_marks(variant),
+        runs=len(runs),
+        search_score=_mean(search_scores),
+        search_score_sd=_sd(search_scores),
+        held_out_score=_mean(held_out_scores),
+        held_out_score_sd=_sd(held_out_scores),
+        chance_score=_mean(chance_scores),
+        chance_score_sd=_sd(chance_scores),
+        n_features=_mean(sizes),
+        n_features_sd=_sd(sizes),
+        means={name: float(np.mean(values)) for name, values in others.items() if values},
+        shuffles=len(shuffles),
+        p_value=p_value(search_scores, shuffles),
+        stability=stability(fold_subsets, candidates),
+        intervals={} if confusion is None else rate_intervals(confusion, n_subjects),
+        beats_guessing=None if confusion is None else beats_guessing(confusion, n_subjects),
+        published=published,
+    )
+
+
+def _compare_variants(spec: Spec, runs: Mapping[str, Sequence[Run]]) -> Comparison | NoAnova:
+    names = [name for name in spec.statistics.variants or runs if runs[name]]
+    metric: str = spec.statistics.metric
+    # A variant without outer folds has no held-out score, so all meet on the search score.
+    if not all(_measured(runs[name], metric) for name in names):
+        metric = "search_score"
+    groups = {name: values for name in names if (values := _by_repeat(runs[name], metric))}
+
+    # Where the variants' folds differ, the largest test share gives the most cautious t-test.
+    shares = [tested_share(spec.resolved[name].parameters(), metric) for name in groups]
+    test_share = max((share for share in shares if share), default=None)
+    try:
+        return compare_groups(groups, metric, test_share)
+    except Untestable as reason:
+        return NoAnova(metric=metric, note=str(reason))
+
+
+def _failed_job(failure: Failure) -> FailedJob:
+    job = failure.job
+    repeat = NO_REPEAT if job.role.kind is RoleKind.FINAL else job.repeat
+    return FailedJob(job.variant, repeat, str(job.role), failure.cause)
+
+
+def _by_repeat(runs: Sequence[Run], score: str) -> dict[int, float]:
+    return {run.repeat: value for run in runs if (value := run.scores.get(score)) is not None}
+
+
+def _measured(runs: Sequence[Run], score: str) -> list[float]:
+    return list(_by_repeat(runs, score).values())
+
+
+def _mean(values: Sequence[float]) -> float | None:
+    return math.fsum(values) / len(values) if values else None
+
+
+def _sd(values: Sequence[float]) -> float | None:
+    return float(np.std(values, ddof=1)) if len(values) > 1 else None
