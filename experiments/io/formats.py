@@ -7,16 +7,30 @@ from typing import Any
 from experiments.io.text import read_text
 from orchestrator.errors import InputError
 
-FOLDER_FORMAT = SPEC_FORMAT = MODEL_FORMAT = 1
+# The newest format of an output folder, a spec and a saved model.
+FOLDER_FORMAT = 1
+SPEC_FORMAT = 1
+MODEL_FORMAT = 1
 
 
 def check_format(what: object, found: object, newest: int) -> None:
+    """Raise `InputError` if a file has a newer format than can be read.
+
+    Parameters
+    ----------
+    what
+        Names the file in the message.
+    found
+        The format that the file states. Anything but an int passes.
+    newest
+        The newest format that can be read.
+    """
     if isinstance(found, int) and found > newest:
         raise InputError(f"{what} has format {found}, which needs a newer hivesift")
 
 
 def read_stored(path: Path, *keys: str) -> dict[str, Any]:
-    """One of an output folder's JSON files, which must have these keys."""
+    """Return the content of an output folder's JSON file, which must have all of `keys`."""
     text = read_text(path)
     try:
         content = json.loads(text)
@@ -30,4 +44,5 @@ def read_stored(path: Path, *keys: str) -> dict[str, Any]:
 
 
 def damaged(path: Path) -> InputError:
+    """Return the error to raise for a stored file that makes no sense."""
     return InputError(f"{path} is damaged or was not written by hivesift")

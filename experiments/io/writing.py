@@ -8,8 +8,10 @@ import re
 import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
+# A spreadsheet would run such text as a formula, so it is written with an apostrophe in front.
+# Text that already has apostrophes there gets one more, so that `unescape` is exact.
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 
 
@@ -26,30 +28,38 @@ def atomically(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write text atomically, as UTF-8 with Unix line ends."""
     with atomically(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="\n")
 
 
-def write_json(path: Path, content: Any, indent: int | None = 2) -> None:
+def write_json(path: Path, content: object, indent: int | None = 2) -> None:
+    """Write JSON atomically. NaN and infinity raise `ValueError`, since JSON has neither."""
     write_text(path, json.dumps(content, indent=indent, allow_nan=False) + "\n")
 
 
-def write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
+def write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
+    """Write a CSV file atomically, with cells as `write_rows` makes them."""
     with atomically(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         write_rows(file, rows)
 
 
-def write_rows(file: TextIO, rows: Iterable[Iterable[Any]]) -> None:
-    """A list becomes one cell, joined by `;`. What was not measured is empty."""
-    csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+def write_rows(file: TextIO, rows: Iterable[Iterable[object]]) -> None:
+    """Write rows to an open file as CSV.
+
+    A list becomes one cell, joined by `;`. None, NaN and infinity become empty cells.
+    Floats keep 12 significant digits. Text that looks like a formula is escaped.
+    """
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerows(map(_cell, row) for row in rows)
 
 
 def unescape(cell: str) -> str:
-    """The text behind a cell that `write_rows` wrote."""
+    """Return the text behind a cell that `write_rows` wrote."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, list):
         return ";".join(map(_cell, value))
     if isinstance(value, str):

@@ -1,42 +1,58 @@
 """Finds the records that `data.source` names."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from experiments.io.cache import cache_folder
 from experiments.io.databases.cohort import Cohort, Record
 from experiments.io.databases.download import download, is_incomplete
 from experiments.io.databases.known import DATABASES, Database
-from experiments.io.databases.labelled_folder import labelled_folder, labels_file
-from experiments.kinds.settings import DataSettings
+from experiments.io.databases.labelled_folder import LabelsFile, labelled_folder, labels_file
 from orchestrator.errors import InputError, listing
+
+SIMULATED = "simulated"
 
 
 def is_named(source: str) -> bool:
-    return source == "simulated" or source in DATABASES
+    """Return whether a source is a database's name or `simulated`, and so no path."""
+    return source == SIMULATED or source in DATABASES
 
 
-def open_cohort(data: DataSettings) -> Cohort:
-    if data.source == "simulated":
-        from experiments.io.databases.simulated import simulated_cohort
+def open_cohort(
+    source: str,
+    *,
+    needs_signals: bool = False,
+    labels: LabelsFile | None = None,
+    unlabelled: Callable[[Path], Cohort] | None = None,
+) -> Cohort:
+    """Return the records of a known database, which is downloaded if need be, or of a folder.
 
-        return simulated_cohort(data.features)
-    if database := DATABASES.get(data.source):
-        # Heart-rate variability can do with a database's beat marks alone.
-        return _cohort(
-            [(part, _fetched(part, data.features != "hrv")) for part in _parts(database)]
-        )
-    folder = Path(data.source)
+    Parameters
+    ----------
+    source
+        A database's name, or the path of a folder.
+    needs_signals
+        Whether a copy of the database that has only headers and beat marks is incomplete.
+    labels
+        How to read the folder's `labels.csv`.
+    unlabelled
+        Lists the records of a folder that has no `labels.csv` and is no copy of qtdb.
+        Without it, such a folder is refused.
+    """
+    if source in DATABASES:
+        parts = _parts(DATABASES[source])
+        return _cohort([(part, _fetched(part, needs_signals)) for part in parts])
+    folder = Path(source)
     if not folder.is_dir():
         raise InputError(
-            f"{folder}: no such folder. --data takes a folder of records, 'simulated' "
+            f"{folder}: no such folder. --data takes a folder of records, '{SIMULATED}' "
             f"or one of: {listing(DATABASES)}"
         )
     if file := labels_file(folder):
-        return labelled_folder(file, data)
-    if data.features == "qt" and not DATABASES["qtdb"].headers(folder):
-        paths = [marks.with_suffix("") for marks in sorted(folder.rglob("*.q1c"))]
-        return Cohort(folder.name, [Record(path, "beat", path.name) for path in paths], ("beat",))
+        return labelled_folder(file, labels or LabelsFile())
+    if unlabelled and not DATABASES["qtdb"].headers(folder):
+        return unlabelled(folder)
     return _recognised(folder)
 
 
@@ -45,22 +61,25 @@ def _parts(database: Database) -> list[Database]:
 
 
 def _recognised(folder: Path) -> Cohort:
-    """A copy of a known database. Its companion may lie within the folder or beside it."""
+    """Open a copy of a known database. Its companion may lie within the folder or beside it."""
     present = [database for database in DATABASES.values() if database.headers(folder)]
     if not present or not set(present) <= set(_parts(present[0])):
-        found = (
-            f"several databases ({listing(d.name for d in present)})"
-            if present
-            else "no known database"
-        )
+        if present:
+            found = f"several databases ({listing(database.name for database in present)})"
+        else:
+            found = "no known database"
         raise InputError(
             f"{folder} holds {found}, and no labels.csv with the columns record, label and subject"
         )
-    parts = _parts(present[0])
-    return _cohort([(p, folder if p in present else folder.parent / p.name) for p in parts])
+    located = [
+        (part, folder if part in present else folder.parent / part.name)
+        for part in _parts(present[0])
+    ]
+    return _cohort(located)
 
 
 def _fetched(database: Database, needs_signals: bool) -> Path:
+    """Return the database's folder, after downloading it if it is absent or incomplete."""
     root = os.environ.get("HIVESIFT_DATA")
     folder = (Path(root).expanduser() if root else cache_folder()) / database.name
     files = [path for path in folder.rglob("*") if database.wants(path.name)]
@@ -71,6 +90,7 @@ def _fetched(database: Database, needs_signals: bool) -> Path:
 
 
 def _cohort(parts: list[tuple[Database, Path]]) -> Cohort:
+    """Join the records of some (database, folder) pairs. The first names the cohort."""
     records: dict[str, Record] = {}
     skipped = {}
     for database, folder in parts:
@@ -83,6 +103,7 @@ def _cohort(parts: list[tuple[Database, Path]]) -> Cohort:
         for name in database.expected:
             if name not in records:
                 skipped.setdefault(name, f"{folder / name}.hea is missing")
-    main, citation = parts[0][0], "; ".join(database.citation for database, _ in parts)
+    main, _ = parts[0]
+    citation = "; ".join(database.citation for database, _ in parts)
     listed = [records[name] for name in sorted(records)]
     return Cohort(main.name, listed, main.classes, citation, skipped)

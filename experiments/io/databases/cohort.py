@@ -11,32 +11,60 @@ from experiments.io.records.wfdb_files import content_hash
 
 @dataclass(frozen=True)
 class Record:
+    """One labelled WFDB record.
+
+    Attributes
+    ----------
+    path
+        Its header, without `.hea`.
+    label
+        Its class.
+    subject
+        Who was recorded. Records of one subject are never split across folds.
+    by_rhythm
+        Whether its beats take their class from the rhythm annotation.
+    """
+
     path: Path
-    """Without `.hea`."""
     label: str
     subject: str
     by_rhythm: bool = False
-    """Whether its beats take their class from the rhythm annotation."""
 
     def __str__(self) -> str:
         return self.name
 
     @property
     def name(self) -> str:
+        """The record's name, without its folder."""
         return self.path.name
 
 
 @dataclass(frozen=True)
 class Cohort:
+    """The records of a study.
+
+    Attributes
+    ----------
+    name
+        That of the database or folder.
+    records
+        The records to use.
+    classes
+        The possible labels. Of two, the second is the positive one.
+    citation
+        The source and licence to credit.
+    skipped
+        The reason why a record is unusable, by its name.
+    """
+
     name: str
     records: list[Record]
     classes: tuple[str, ...]
-    """Of two, the second is the positive one."""
     citation: str = ""
     skipped: dict[str, str] = field(default_factory=dict)
-    """Records known to be unusable, with the reason."""
 
     def by_subject(self) -> dict[str, list[Record]]:
+        """Return each subject's records, with subjects in order of first appearance."""
         subjects: dict[str, list[Record]] = {}
         for record in self.records:
             subjects.setdefault(record.subject, []).append(record)
@@ -44,10 +72,12 @@ class Cohort:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of the files' content, wherever they lie."""
+        """A hash of the labels, subjects and files' content, wherever the files lie."""
+        # Subjects count by position, so that renaming them changes nothing.
         number = {subject: at for at, subject in enumerate(self.by_subject())}
-        listed = [
-            (r.name, r.label, number[r.subject], r.by_rhythm, content_hash(r.path))
-            for r in self.records
-        ]
+        listed = []
+        for record in self.records:
+            subject = number[record.subject]
+            files_hash = content_hash(record.path)
+            listed.append((record.name, record.label, subject, record.by_rhythm, files_hash))
         return hashlib.sha256(json.dumps([self.classes, listed]).encode()).hexdigest()

@@ -14,8 +14,15 @@ from orchestrator.errors import InputError
 log = logging.getLogger("hivesift")
 
 _PHYSIONET = "https://physionet.org/files"
+# This file is in a database's folder from the start of a download until it succeeds.
 _MARKER = ".incomplete"
-_CONNECT_S, _READ_S, _ATTEMPTS = 6, 60, 3
+# Without a network the answer should come soon, but a slow server is given time.
+_CONNECT_S = 6
+_READ_S = 60
+_ATTEMPTS = 3
+_CHUNK_BYTES = 64 * 1024
+# A line as sha256sum writes it: the hash, then a relative path.
+_CHECKSUM_LINE = re.compile(r"^([0-9a-f]{64}) [ *]?(\w[\w./-]*)\s*$", re.MULTILINE)
 
 
 class Unavailable(InputError):
@@ -23,11 +30,15 @@ class Unavailable(InputError):
 
 
 def is_incomplete(folder: Path) -> bool:
+    """Return whether a download into this folder began and has not finished."""
     return (folder / _MARKER).exists()
 
 
 def download(database: Database, folder: Path) -> None:
-    """Fetch the files that are missing or damaged. An interrupted download carries on."""
+    """Fetch the files that are missing or damaged, or raise `Unavailable`.
+
+    An interrupted download carries on. `HIVESIFT_MIRROR`, if set, stands in for PhysioNet.
+    """
     import pooch
 
     advice = f"Put its files in {folder}, point HIVESIFT_DATA elsewhere, or try --data simulated."
@@ -37,6 +48,7 @@ def download(database: Database, folder: Path) -> None:
     base = f"{mirror.rstrip('/')}/{database.physionet}/1.0.0/"
     log.info("Downloading %s (about %s MB) to %s", database.name, database.size_mb, folder)
     pooch.get_logger().setLevel(logging.ERROR)
+    # `name` follows the file being fetched, for the error message.
     name = "SHA256SUMS.txt"
     try:
         files = {
@@ -47,7 +59,7 @@ def download(database: Database, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         (folder / _MARKER).touch()
         source = pooch.Pooch(folder, base, files, retry_if_failed=_ATTEMPTS - 1)
-        downloader = pooch.HTTPDownloader(timeout=(_CONNECT_S, _READ_S), chunk_size=1 << 16)
+        downloader = pooch.HTTPDownloader(timeout=(_CONNECT_S, _READ_S), chunk_size=_CHUNK_BYTES)
         with Progress(f"Downloading {database.name}") as progress:
             for done, name in enumerate(files, start=1):
                 source.fetch(name, downloader=downloader)
@@ -59,7 +71,10 @@ def download(database: Database, folder: Path) -> None:
 
 
 def _checksums(url: str) -> list[tuple[str, str]]:
-    """In a thread, because no timeout of a request covers the lookup of its host."""
+    """Return the (SHA-256, path) pairs listed at a URL.
+
+    The request runs in a thread, because none of its timeouts covers the lookup of its host.
+    """
     import requests
 
     answers: queue.SimpleQueue[requests.Response | OSError] = queue.SimpleQueue()
@@ -79,7 +94,8 @@ def _checksums(url: str) -> list[tuple[str, str]]:
         raise answer
     with answer:
         answer.raise_for_status()
-        listed = re.findall(r"^([0-9a-f]{64}) [ *]?(\w[\w./-]*)\s*$", answer.text, re.MULTILINE)
+        listed = _CHECKSUM_LINE.findall(answer.text)
+    # A path with ".." could lead out of the database's folder.
     return [(sha, file) for sha, file in listed if ".." not in PurePosixPath(file).parts]
 
 

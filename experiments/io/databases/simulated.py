@@ -12,13 +12,50 @@ from experiments.io.cache import cache_folder
 from experiments.io.databases.cohort import Cohort, Record
 from experiments.io.databases.synthesis import Heart, fibrillating_beats, sinus_beats, synthesise
 
+# Part of each cached folder's name. Raise it when a cohort changes, as it does if draws swap order.
 _VERSION = 1
+_INDEX_FILE = "records.json"
+# Steps of a microvolt, so 16 bits span about 32 mV either way.
+_STEPS_PER_MV = 1000.0
+
+_SINUS_RR_RANGE_S = (0.7, 1.0)
+_AF_RR_RANGE_S = (0.65, 0.9)
+# Wider, so that QT varies with the heart rate.
+_QT_RR_RANGE_S = (0.65, 1.15)
+
+# The LF and HF amplitudes of the PAF cohort are log-normal between subjects.
+_MEDIAN_SWINGS_S = (0.025, 0.014)
+_SWING_LOG_SD = 0.4
+_PAF_HF_LOG_SHIFT = 0.6
+# Mean RR, LF and HF: how they differ between a subject's records, and caps against outliers.
+_DRIFT_LOG_SDS = (0.04, 0.15, 0.15)
+_RHYTHM_CAPS_S = (2, 0.06, 0.06)
+
+# As in the QT Database, only a run of beats inside a record is marked.
+_MARKED_BEATS = slice(10, 40)
+# The WFDB codes for QRS onset, beat, T peak and T end.
+_WAVE_SYMBOLS = ["(", "N", "t", ")"]
+
+# The name, label and subject of each record, as it is written.
 Listing = Iterator[tuple[str, str, str]]
 
 
 def write_record(
     path: Path, signal_mv: np.ndarray, rate_hz: float, beats_s: np.ndarray | None = None
 ) -> None:
+    """Write a signal as a 16-bit WFDB record.
+
+    Parameters
+    ----------
+    path
+        The record, without an extension.
+    signal_mv : float array of shape (n_samples, n_leads)
+        One or two leads, which are named II and V1.
+    rate_hz
+        The sampling rate.
+    beats_s : float array of shape (n_beats,) or None
+        If given, these times are marked in a `.qrs` file.
+    """
     import wfdb
 
     leads = signal_mv.shape[1]
@@ -27,9 +64,9 @@ def write_record(
         rate_hz,
         ["mV"] * leads,
         ["II", "V1"][:leads],
-        d_signal=np.round(signal_mv * 1000).astype(np.int16),
+        d_signal=np.round(signal_mv * _STEPS_PER_MV).astype(np.int16),
         fmt=["16"] * leads,
-        adc_gain=[1000.0] * leads,
+        adc_gain=[_STEPS_PER_MV] * leads,
         baseline=[0] * leads,
         comments=["Simulated by hivesift"],
         write_dir=str(path.parent),
@@ -45,87 +82,132 @@ def _paf(folder: Path, rng: np.random.Generator) -> Listing:
     The classes differ in one thing: the log amplitude of the 0.25 Hz swing is higher in `paf`,
     by 1.5 standard deviations between subjects. No classifier can expect more than 77%.
     """
+    duration_s = 15 * 60
+    rate_hz = 128
     for number in range(50):
-        label, subject = ("normal", "paf")[number % 2], f"sim{number:02}"
-        heart, mean_rr_s = Heart.draw(rng, leads=1), rng.uniform(0.7, 1.0)
-        lf_s, hf_s = rng.lognormal(np.log([0.025, 0.014]) + np.array([0, 0.6 * (number % 2)]), 0.4)
+        subject = f"sim{number:02}"
+        has_paf = number % 2 == 1
+        heart = Heart.draw(rng, leads=1)
+        mean_rr_s = rng.uniform(*_SINUS_RR_RANGE_S)
+        log_shifts = np.array([0, _PAF_HF_LOG_SHIFT if has_paf else 0])
+        lf_s, hf_s = rng.lognormal(np.log(_MEDIAN_SWINGS_S) + log_shifts, _SWING_LOG_SD)
         for name in f"{subject}a", f"{subject}b":
-            drift = rng.lognormal(0, [0.04, 0.15, 0.15])
-            rr_s, low_s, high_s = np.minimum(drift * [mean_rr_s, lf_s, hf_s], [2, 0.06, 0.06])
-            beats_s = sinus_beats(900, rr_s, low_s, high_s, rng)
-            write_record(folder / name, synthesise(heart, beats_s, 900, 128, rng), 128, beats_s)
-            yield name, label, subject
+            drifted_s = rng.lognormal(0, _DRIFT_LOG_SDS) * [mean_rr_s, lf_s, hf_s]
+            record_rr_s, record_lf_s, record_hf_s = np.minimum(drifted_s, _RHYTHM_CAPS_S)
+            beats_s = sinus_beats(duration_s, record_rr_s, record_lf_s, record_hf_s, rng)
+            signal_mv = synthesise(heart, beats_s, duration_s, rate_hz, rng)
+            write_record(folder / name, signal_mv, rate_hz, beats_s)
+            yield name, "paf" if has_paf else "normal", subject
 
 
 def af_record(
     path: Path, in_af: bool, duration_s: float, rate_hz: float, rng: np.random.Generator
 ) -> np.ndarray:
-    """Write two leads without beat marks, and return the beats' times."""
+    """Write a two-lead record of a random subject, without beat marks.
+
+    Parameters
+    ----------
+    path
+        The record, without an extension.
+    in_af
+        Whether the rhythm is atrial fibrillation or sinus rhythm.
+    duration_s, rate_hz
+        The length and sampling rate.
+    rng
+        Draws the beats, the heart and the noise.
+
+    Returns
+    -------
+    beats_s : float array of shape (n_beats,)
+        The true times of the beats.
+    """
     if in_af:
-        beats_s = fibrillating_beats(duration_s, rng.uniform(0.65, 0.9), rng)
+        beats_s = fibrillating_beats(duration_s, rng.uniform(*_AF_RR_RANGE_S), rng)
     else:
-        beats_s = sinus_beats(duration_s, rng.uniform(0.7, 1.0), 0.025, 0.015, rng)
-    write_record(
-        path, synthesise(Heart.draw(rng), beats_s, duration_s, rate_hz, rng, in_af), rate_hz
-    )
+        mean_rr_s = rng.uniform(*_SINUS_RR_RANGE_S)
+        beats_s = sinus_beats(duration_s, mean_rr_s, lf_s=0.025, hf_s=0.015, rng=rng)
+    heart = Heart.draw(rng)
+    signal_mv = synthesise(heart, beats_s, duration_s, rate_hz, rng, fibrillating=in_af)
+    write_record(path, signal_mv, rate_hz)
     return beats_s
 
 
 def _af(folder: Path, rng: np.random.Generator) -> Listing:
     """32 subjects with two minutes each. AF has f waves for P waves, and irregular intervals."""
     for number in range(32):
-        af_record(folder / (name := f"sim{number:02}"), bool(number % 2), 120, 250, rng)
-        yield name, ("normal", "af")[number % 2], name
+        name = f"sim{number:02}"
+        in_af = number % 2 == 1
+        af_record(folder / name, in_af, duration_s=120, rate_hz=250, rng=rng)
+        yield name, "af" if in_af else "normal", name
 
 
 def _strips(folder: Path, rng: np.random.Generator) -> Listing:
     """120 subjects with ten seconds each, otherwise as `_af`."""
     for number in range(120):
-        af_record(folder / (name := f"sim{number:03}"), bool(number % 2), 10, 500, rng)
-        yield name, ("normal", "af")[number % 2], name
+        name = f"sim{number:03}"
+        in_af = number % 2 == 1
+        af_record(folder / name, in_af, duration_s=10, rate_hz=500, rng=rng)
+        yield name, "af" if in_af else "normal", name
 
 
 def _qt(folder: Path, rng: np.random.Generator) -> Listing:
     """20 subjects with a minute each. The true boundaries of 30 beats are in `.q1c`."""
     import wfdb
 
-    for name in (f"sim{number:02}" for number in range(20)):
-        heart, beats_s = Heart.draw(rng), sinus_beats(60, rng.uniform(0.65, 1.15), 0.03, 0.02, rng)
-        write_record(folder / name, synthesise(heart, beats_s, 60, 250, rng), 250)
+    duration_s = 60
+    rate_hz = 250
+    for number in range(20):
+        name = f"sim{number:02}"
+        heart = Heart.draw(rng)
+        mean_rr_s = rng.uniform(*_QT_RR_RANGE_S)
+        beats_s = sinus_beats(duration_s, mean_rr_s, lf_s=0.03, hf_s=0.02, rng=rng)
+        write_record(folder / name, synthesise(heart, beats_s, duration_s, rate_hz, rng), rate_hz)
         onset_s, t_peak_s, t_end_s = heart.boundaries_s(beats_s)
-        samples = np.round(250 * np.column_stack([onset_s, beats_s, t_peak_s, t_end_s])[10:40])
-        wfdb.wrann(
-            name, "marks", samples.astype(int).ravel(), list("(Nt)") * 30, write_dir=str(folder)
-        )
+        marks_s = np.column_stack([onset_s, beats_s, t_peak_s, t_end_s])[_MARKED_BEATS]
+        samples = np.round(rate_hz * marks_s).astype(int).ravel()
+        wfdb.wrann(name, "marks", samples, _WAVE_SYMBOLS * len(marks_s), write_dir=str(folder))
         # wfdb writes no extension that has a digit in it.
         (folder / f"{name}.marks").rename(folder / f"{name}.q1c")
         yield name, "beat", name
 
 
-_COHORTS: dict[str, tuple[Callable[[Path, np.random.Generator], Listing], tuple[str, ...]]] = {
-    "hrv": (_paf, ("normal", "paf")),
-    "beats": (_af, ("normal", "af")),
-    "strips": (_strips, ("normal", "af")),
-    "qt": (_qt, ("beat",)),
-}
+def simulated_paf() -> Cohort:
+    """Return records whose heart-rate variability tells two classes apart, though not fully."""
+    return _cached("hrv", _paf, ("normal", "paf"))
 
 
-def simulated_cohort(features: str) -> Cohort:
-    """The cohort that suits a kind of features. It is the same whatever the study's seed."""
-    generate, classes = _COHORTS[features]
-    folder = cache_folder() / "simulated" / f"{features}-{_VERSION}"
-    if not (folder / "records.json").exists():
+def simulated_af() -> Cohort:
+    """Return two-minute records in sinus rhythm or in atrial fibrillation."""
+    return _cached("beats", _af, ("normal", "af"))
+
+
+def simulated_strips() -> Cohort:
+    """Return ten-second records in sinus rhythm or in atrial fibrillation."""
+    return _cached("strips", _strips, ("normal", "af"))
+
+
+def simulated_qt() -> Cohort:
+    """Return records whose QRS onsets and T ends are marked."""
+    return _cached("qt", _qt, ("beat",))
+
+
+def _cached(
+    name: str, generate: Callable[[Path, np.random.Generator], Listing], classes: tuple[str, ...]
+) -> Cohort:
+    """Write a cohort to the cache unless it is there. It is the same whatever the study's seed."""
+    folder = cache_folder() / "simulated" / f"{name}-{_VERSION}"
+    if not (folder / _INDEX_FILE).exists():
         folder.parent.mkdir(parents=True, exist_ok=True)
         draft = Path(tempfile.mkdtemp(dir=folder.parent))
         try:
             listed = list(generate(draft, np.random.default_rng(0)))
-            (draft / "records.json").write_text(json.dumps(listed))
+            (draft / _INDEX_FILE).write_text(json.dumps(listed))
             # Another run may have finished the same cohort meanwhile.
-            if not (folder / "records.json").exists():
+            if not (folder / _INDEX_FILE).exists():
                 shutil.rmtree(folder, ignore_errors=True)
                 draft.rename(folder)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
-    listed = json.loads((folder / "records.json").read_text())
+    listed = json.loads((folder / _INDEX_FILE).read_text())
     records = [Record(folder / name, label, subject) for name, label, subject in listed]
     return Cohort("simulated", records, classes, "Simulated by hivesift; no real recordings")

@@ -11,34 +11,60 @@ import numpy as np
 
 from orchestrator.errors import InputError
 
+# The WFDB annotation codes that mark a beat, as opposed to a rhythm, a wave or noise.
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 _BEAT_FILES = ("qrs", "atr")
+# The wave boundaries of the QT Database: two manual sets and an automatic one.
+_WAVE_FILES = ("q1c", "q2c", "pu0")
 _SIGNAL_FILES = (".dat", ".mat")
+_END_MARK = b"\0\0"
 
 
 def with_extension(path: Path, extension: str) -> Path:
+    """Return one of a record's files, given its base name, header or signal file.
+
+    `extension` has no dot. Other dots in the record's name are kept.
+    """
     base = path.with_suffix("") if path.suffix in (".hea", *_SIGNAL_FILES) else path
     return base.with_name(f"{base.name}.{extension}")
 
 
 def is_record(path: Path) -> bool:
-    return path.suffix == ".hea" or (bool(path.name) and with_extension(path, "hea").is_file())
+    """Return whether a path is a header, or has one beside it."""
+    if path.suffix == ".hea":
+        return True
+    return bool(path.name) and with_extension(path, "hea").is_file()
 
 
 def record_name(path: Path) -> str:
+    """Return the name of a record or RR file, without its folder and extension."""
     return with_extension(path, "hea").stem if is_record(path) else path.stem
 
 
 def expand_folders(inputs: Iterable[Path]) -> Iterator[Path]:
-    """The inputs, with a folder standing for the records in it."""
+    """Yield the inputs, with each folder replaced by the headers beneath it, if it has any."""
     for path in inputs:
-        found = sorted(path.rglob("*.hea")) if path.is_dir() and not is_record(path) else []
-        yield from found or [path]
+        if path.is_dir() and not is_record(path):
+            yield from sorted(path.rglob("*.hea")) or [path]
+        else:
+            yield path
 
 
 @contextlib.contextmanager
 def reading(path: Path, extension: str, part: str = "content") -> Iterator[str]:
-    """Yield the name that wfdb expects. It fails in many ways, and each means a bad file."""
+    """Yield the record name that wfdb expects, and turn any failure into `InputError`.
+
+    wfdb fails in many ways, and each means a bad file.
+
+    Parameters
+    ----------
+    path
+        The record.
+    extension
+        That of the file which a message blames.
+    part
+        What the message says cannot be read.
+    """
     file = with_extension(path, extension)
     try:
         yield str(file.absolute().with_suffix(""))
@@ -53,6 +79,7 @@ def reading(path: Path, extension: str, part: str = "content") -> Iterator[str]:
 
 
 def read_header(path: Path) -> Any:
+    """Return a record's header, as a `wfdb.Record` or `wfdb.MultiRecord` without samples."""
     import wfdb
 
     with reading(path, "hea") as name:
@@ -63,17 +90,24 @@ def read_header(path: Path) -> Any:
 
 
 def read_marks(path: Path, extension: str) -> Any:
+    """Return the `wfdb.Annotation` in the record's file with this extension."""
     import wfdb
 
     with reading(path, extension) as name:
         # wfdb reads a file that was cut short without a word.
-        if not with_extension(path, extension).read_bytes().endswith(b"\0\0"):
+        if not with_extension(path, extension).read_bytes().endswith(_END_MARK):
             raise ValueError("it lacks the end mark of an annotation file")
         return wfdb.rdann(name, extension)
 
 
 def marked_beats_s(path: Path) -> np.ndarray | None:
-    """The times of the beats in `.qrs`, or else in `.atr`, if either has beats."""
+    """Return the times of the beats marked in `.qrs`, or else in `.atr`.
+
+    Returns
+    -------
+    float array of shape (n_beats,) or None
+        In rising order. None if neither file has at least two beats.
+    """
     rate_hz = read_header(path).fs
     for extension in _BEAT_FILES:
         if with_extension(path, extension).exists():
@@ -85,10 +119,14 @@ def marked_beats_s(path: Path) -> np.ndarray | None:
 
 
 def content_hash(path: Path) -> str:
-    """A hash of the record's header, signal files, segments and annotations."""
-    files = {with_extension(path, extension) for extension in (*_BEAT_FILES, "q1c", "q2c", "pu0")}
+    """Return a SHA-256 of the record's header, signal files, segments and annotations."""
+    files = {with_extension(path, extension) for extension in (*_BEAT_FILES, *_WAVE_FILES)}
     for named in _named_files(with_extension(path, "hea")):
-        files |= {named} if named.suffix else _named_files(named.with_name(f"{named.name}.hea"))
+        if named.suffix:
+            files.add(named)
+        else:
+            segment_header = named.with_name(f"{named.name}.hea")
+            files |= _named_files(segment_header)
     digest = hashlib.sha256()
     for file in sorted(files):
         with contextlib.suppress(OSError, ValueError), file.open("rb") as content:
@@ -97,13 +135,12 @@ def content_hash(path: Path) -> str:
 
 
 def _named_files(header: Path) -> set[Path]:
-    """The header, and what it names: signal files, or segments without their `.hea`."""
+    """Return the header and what it names: signal files, or segments without their `.hea`."""
     try:
         lines = header.read_text(errors="replace").splitlines()
     except (OSError, ValueError):
         return set()
     names = [line.split()[0] for line in lines if line.strip()[:1] not in ("", "#")]
-    return {
-        header,
-        *(header.parent / name for name in names[1:] if re.fullmatch(r"\w[\w.-]*", name)),
-    }
+    # The first line names the record itself.
+    file_names = [name for name in names[1:] if re.fullmatch(r"\w[\w.-]*", name)]
+    return {header, *(header.parent / name for name in file_names)}

@@ -12,19 +12,41 @@ from orchestrator.errors import InputError, listing, suggest
 
 log = logging.getLogger("hivesift")
 
+# A column with more values than this is more likely an identifier or a measurement.
 MOST_CLASSES = 100
 _NEGATIVE = {"normal", "healthy", "control", "benign", "negative", "neg", "no", "none", "false"}
 _NEGATIVE |= {"-", "n", "absent", "sinus", "sr", "nsr"}
 
 
 def is_negative(label: str) -> bool:
+    """Return whether a label reads as the absence of a condition, like "normal" or "non-AF"."""
     return fold(label) in _NEGATIVE or fold(label).startswith(("non", "not ", "no "))
 
 
 def read_labels(
     grid: Grid, column: int, positive: str | None, missing: Sequence[str] = ()
 ) -> tuple[Grid, np.ndarray, tuple[str, ...]]:
-    """The rows that have a label, their class numbers, and the classes with the positive last."""
+    """Read a column as classes, and leave out the rows that have none.
+
+    Parameters
+    ----------
+    grid, column
+        The table, and the position of its labels.
+    positive
+        The positive one of two classes. If None, it is the second in sorted order, unless that
+        one alone reads as negative.
+    missing
+        Further texts that mean a missing label.
+
+    Returns
+    -------
+    grid : Grid
+        The rows that have a label.
+    labels : int array of shape (n_rows,)
+        Each such row's position in `classes`.
+    classes : tuple of str
+        Of two, the second is the positive one.
+    """
     labels, classes = categories(grid.cells[:, column], missing)
     title = f"{grid.path}, column '{grid.names[column]}'"
     if not classes:
@@ -34,23 +56,30 @@ def read_labels(
             f"{title} has {len(classes):,} different values. A label names a class, and the "
             f"limit is {MOST_CLASSES} classes"
         )
-    if (labels < 0).any():
-        lines = listing(grid.lines[labels < 0])
+    labelled = labels >= 0
+    if not labelled.all():
+        lines = listing(grid.lines[~labelled])
         log.warning("%s: rows without a label are left out (line %s).", grid.path.name, lines)
-    grid, labels = grid.where(labels >= 0), labels[labels >= 0]
+    grid = grid.where(labelled)
+    labels = labels[labelled]
     folded = [fold(name) for name in classes]
     if positive is not None and fold(positive) not in folded:
         raise InputError(f"{title} has no class '{positive}'. {suggest(positive, classes)}")
     if len(classes) == 2:
-        negative = list(map(is_negative, classes))
-        if fold(positive) == folded[0] if positive is not None else negative == [False, True]:
-            labels, classes = 1 - labels, classes[::-1]
+        if positive is None:
+            first_is_positive = is_negative(classes[1]) and not is_negative(classes[0])
+        else:
+            first_is_positive = fold(positive) == folded[0]
+        if first_is_positive:
+            labels = 1 - labels
+            classes = classes[::-1]
         if positive is None:
             log.info("The positive class is '%s'; data.positive sets another.", classes[1])
     return grid, labels, tuple(classes)
 
 
 def read_groups(grid: Grid, column: int) -> np.ndarray:
+    """Return each row's subject as a number from 0, of shape (n_rows,). None may be missing."""
     groups, _ = categories(grid.cells[:, column])
     if (groups < 0).any():
         raise InputError(f"{grid.place(int(groups.argmin()), column)}: the subject is missing")
