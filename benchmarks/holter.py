@@ -9,6 +9,12 @@ import numpy as np
 
 from experiments.io.databases.simulated import af_record
 
+RATE_HZ = 500
+# Simulating a whole day is slow, so five minutes are simulated and repeated.
+PIECE_S = 300
+PIECES_A_DAY = 24 * 3600 // PIECE_S
+
+# Each runs in a process of its own, since a process's peak memory never falls.
 TASKS = {
     "extract beats": "from experiments.extract import beats; beats([path])",
     "extract hrv": "from experiments.extract import hrv; hrv([path])",
@@ -24,15 +30,31 @@ path = pathlib.Path(sys.argv[1])
 print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, file=sys.stderr)
 """
 
-if __name__ == "__main__":
+
+def write_day(path: Path) -> None:
+    """Write a WFDB record of 24 hours in sinus rhythm."""
+    af_record(path, in_af=False, duration_s=PIECE_S, rate_hz=RATE_HZ, rng=np.random.default_rng(0))
+    signal = path.with_suffix(".dat")
+    signal.write_bytes(signal.read_bytes() * PIECES_A_DAY)
+    header = path.with_suffix(".hea")
+    n_samples = PIECE_S * RATE_HZ
+    header.write_text(
+        header.read_text().replace(f" {n_samples}", f" {n_samples * PIECES_A_DAY}", 1)
+    )
+
+
+def main() -> None:
+    """Print the peak memory of each task."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "day")
-        af_record(path, False, 300, 500, np.random.default_rng(0))
-        signal, header = path.with_suffix(".dat"), path.with_suffix(".hea")
-        signal.write_bytes(signal.read_bytes() * 288)
-        header.write_text(header.read_text().replace(" 150000", f" {150_000 * 288}", 1))
+        write_day(path)
         print("| Task | Peak MB |\n|---|---|")
         for name, task in TASKS.items():
-            command = [sys.executable, "-c", _FRAME.format(task=task), path]
+            command = [sys.executable, "-c", _FRAME.format(task=task), str(path)]
             done = subprocess.run(command, capture_output=True, text=True, check=True)
-            print(f"| {name} | {int(done.stderr.split()[-1]) / 1024:.0f} |")
+            peak_kb = int(done.stderr.split()[-1])
+            print(f"| {name} | {peak_kb / 1024:.0f} |")
+
+
+if __name__ == "__main__":
+    main()

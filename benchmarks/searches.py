@@ -13,18 +13,20 @@ from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
 from benchmarks.peers import PEERS, peer_archive
-from benchmarks.quality import BUDGET, PLAIN, plan_of
+from benchmarks.quality import BUDGET, PLAIN, plan_of, run_search
 from benchmarks.tables import CONFIRMATION
 from benchmarks.timing import spread
-from orchestrator.runtime.jobs import Job, run_whole
+from orchestrator.runtime.jobs import Role, RoleKind
 from orchestrator.table import FeatureTable
 
-SEEDS, _METRIC = 3, "balanced_accuracy"
+# Few, since the peers are slow.
+SEEDS = 3
+_METRIC = "balanced_accuracy"
 
 
 def peer_ms(name: str, table: FeatureTable, seed: int) -> float:
-    """For each subset scored, since a peer may stop early."""
-    _, labels, splits = plan_of(table, PLAIN).search_splits(seed, "search")
+    """Return a peer's time for each subset that it scored, since it may stop early."""
+    _, labels, splits = plan_of(table, PLAIN).partitions.search_rows(seed, Role(RoleKind.SEARCH))
     model = make_pipeline(StandardScaler(), KNeighborsClassifier(5))
 
     def score(masks: np.ndarray) -> list[float]:
@@ -37,15 +39,19 @@ def peer_ms(name: str, table: FeatureTable, seed: int) -> float:
 
 
 def our_ms(changes: dict[str, object], table: FeatureTable, seed: int) -> float:
-    result, seconds = run_whole({"": plan_of(table, changes)}, Job("", seed, "search"))
-    return 1e3 * seconds / result["evaluations"]
+    """Return hivesift's time for each subset that it scored, with `changes` to the spec."""
+    result, seconds = run_search(plan_of(table, changes), repeat=seed)
+    assert result.evaluations is not None
+    return 1e3 * seconds / result.evaluations
 
 
 def main() -> None:
+    """Print each search's time for a subset."""
     table = CONFIRMATION["afpdb"]()
     print("| Search | ms a subset | Times the plain GA's |\n|---|---|---|")
     with threadpool_limits(1):
-        our_ms({}, table, SEEDS)
+        # A warm-up, on folds that no timed search uses.
+        our_ms({}, table, seed=SEEDS)
         timings = {
             name: np.array([our_ms(changes, table, seed) for seed in range(SEEDS)])
             for name, changes in {"hivesift, plain GA": PLAIN, "hivesift, default": {}}.items()

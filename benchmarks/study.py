@@ -16,13 +16,12 @@ from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
 from benchmarks.command import run_command
-from experiments.specs.spec import load_spec
-from experiments.study.study_data import open_material
+from benchmarks.tables import study_table
 from orchestrator.table import FeatureTable
 
 
 def pygad_search_s(table: FeatureTable, seed: int) -> float:
-    """40 individuals for 40 generations, with the one k = 5 where the study tries twelve."""
+    """Time 40 individuals for 40 generations, with the one k = 5 where the study tries twelve."""
     model = make_pipeline(StandardScaler(), KNeighborsClassifier(5))
     folds = StratifiedKFold(10, shuffle=True, random_state=seed)
 
@@ -47,19 +46,15 @@ def pygad_search_s(table: FeatureTable, seed: int) -> float:
 
 
 def main(source: str = "afpdb") -> None:
+    """Print both times, for this source of records."""
     options = ["paf_ga", "--data", source, "--workers", "2"]
     with tempfile.TemporaryDirectory() as folder:
         run_command(folder, *options, "--repeats", "1", "--out", "warm-up")
         study_s, peak_mb, _ = run_command(folder, *options)
-    plans = open_material(load_spec("paf_ga", {"data.source": source})).plans(pool=_no_pool)
-    peer_s = pygad_search_s(plans["hrv_zscore"].table, seed=0)
+    peer_s = pygad_search_s(study_table("paf_ga", "hrv_zscore", source=source), seed=0)
     print("| 1,260 searches by hivesift | One search by PyGAD | Ratio | Peak memory |")
     print("|---|---|---|---|")
     print(f"| {study_s:.1f} s | {peer_s:.1f} s | {study_s / peer_s:.2f} | {peak_mb:,.0f} MB |")
-
-
-def _no_pool() -> None:
-    raise RuntimeError("the warm-up should have cached the tables")
 
 
 if __name__ == "__main__":

@@ -9,7 +9,20 @@ from threadpoolctl import threadpool_limits
 
 
 def turns(*contenders: Callable[[], object], rounds: int = 5) -> np.ndarray:
-    """Seconds, shaped (contender, round). They take turns, after one run to warm up."""
+    """Time functions that take turns, so that a change in the machine's load affects all alike.
+
+    Parameters
+    ----------
+    *contenders
+        The functions. Each is first called once to warm up.
+    rounds
+        How many times each is timed.
+
+    Returns
+    -------
+    float array of shape (n_contenders, rounds)
+        The seconds of each call.
+    """
     seconds: list[list[float]] = [[] for _ in contenders]
     for contender in contenders:
         contender()
@@ -23,18 +36,24 @@ def turns(*contenders: Callable[[], object], rounds: int = 5) -> np.ndarray:
 
 
 def race(*contenders: Callable[[], object], rounds: int = 5) -> list[float]:
-    """Each contender's median seconds."""
+    """Return each contender's median seconds. The parameters are those of `turns`."""
     return np.median(turns(*contenders, rounds=rounds), axis=1).tolist()
 
 
 def spread(values: np.ndarray) -> str:
-    """The median, with the least and the greatest."""
-    figures = [f"{v:,.0f}" if v >= 100 else f"{v:.3g}" for v in np.quantile(values, [0.5, 0, 1])]
-    return "{} ({} to {})".format(*figures)
+    """Return the median with the least and the greatest value, such as `2.5 (2.1 to 3)`."""
+    median, least, greatest = map(_figure, np.quantile(values, [0.5, 0, 1]))
+    return f"{median} ({least} to {greatest})"
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
 @functools.cache
 def product_rate() -> float:
-    """Float32 operations a second in a large matrix product."""
+    """Return one core's float32 operations a second in a large matrix product."""
     matrix = np.ones((1500, 1500), np.float32)
-    return 2 * len(matrix) ** 3 / race(lambda: matrix @ matrix)[0]
+    operations = 2 * len(matrix) ** 3
+    [seconds] = race(lambda: matrix @ matrix)
+    return operations / seconds

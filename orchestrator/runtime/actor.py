@@ -17,7 +17,18 @@ _PACKAGES = ("classifiers", "experiments", "features", "orchestrator", "searcher
 
 
 def installed_build(driver_folder: str | None = None) -> str | None:
-    """The version of hivesift here with a hash of its source, or None if it is missing."""
+    """Identify the hivesift that this process imports.
+
+    Parameters
+    ----------
+    driver_folder
+        The driver's working folder, which is first moved to the end of `sys.path`.
+
+    Returns
+    -------
+    str or None
+        Its version with a hash of its source, or None if it is missing.
+    """
     # Ray puts the driver's folder first, where a user's own `features` would hide ours.
     if driver_folder and driver_folder in sys.path:
         sys.path[:] = [entry for entry in sys.path if entry != driver_folder] + [driver_folder]
@@ -25,15 +36,20 @@ def installed_build(driver_folder: str | None = None) -> str | None:
         from orchestrator import version
     except ImportError:
         return None
+    root = Path(version.__file__).parents[1]
     source = hashlib.sha256()
     for package in _PACKAGES:
-        for path in sorted((Path(version.__file__).parents[1] / package).rglob("*.py")):
+        for path in sorted((root / package).rglob("*.py")):
+            # A checkout with Windows line endings is the same build.
             source.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return f"{version.__version__} (source {source.hexdigest()[:8]})"
 
 
 class Worker:
+    """Runs one task at a time on one thread. `driver_folder` is as in `installed_build`."""
+
     def __init__(self, driver_folder: str | None) -> None:
+        # The variables limit libraries that load later, and threadpoolctl those already loaded.
         for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
             os.environ[f"{library}_NUM_THREADS"] = "1"
         self._build = installed_build(driver_folder)
@@ -44,6 +60,7 @@ class Worker:
             threadpool_limits(1)
 
     def build(self) -> str | None:
+        """Return what `installed_build` found on this node."""
         return self._build
 
     def hold(self, shared: Any) -> None:
@@ -51,7 +68,15 @@ class Worker:
         self._shared = shared
 
     def call(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[bool, Any]:
-        """(True, the result), or (False, the cause)."""
+        """Call `function(shared, *arguments)`.
+
+        Returns
+        -------
+        succeeded : bool
+            Whether it returned. An error that reaches the pool thus means a lost worker.
+        outcome
+            Its result, or else its exception as text.
+        """
         try:
             return True, function(self._shared, *arguments)
         except Exception as error:

@@ -20,6 +20,7 @@ from orchestrator.runtime import actor
 
 log = logging.getLogger("hivesift")
 
+# For every Ray: no usage reports, no environment made by uv, and no hiding of GPUs.
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
@@ -37,28 +38,50 @@ _SEALED = {
     "NO_PROXY": "",
     "grpc_proxy": "",
 }
-_REACH_S, _SURVEY_S = 5, 60
+# How long a cluster's head may take to answer, before its address is taken to be wrong.
+_REACH_S = 5
+# How long the nodes may take to name their builds. A slower one is checked by its first worker.
+_SURVEY_S = 60
+# Ray keeps Unix sockets below its folder, and their paths may have only about 100 bytes.
+_LONGEST_TEMP_PATH = 23
+_NODE_LABEL = "ray.io/node-id"
 # Ray speaks gRPC, whose server answers this with a frame of settings.
 _HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0"
 _HTTP2_SETTINGS = b"\4"
+# A frame's header has three bytes of length, and then its type.
+_HTTP2_HEADER_BYTES = 9
+_HTTP2_FRAME_TYPE = slice(3, 4)
 
 
 class Cluster:
-    """A connected Ray. `cpus` is the most workers to start, or None for no limit."""
+    """A connected Ray. Get one from `connect`.
+
+    Parameters
+    ----------
+    ray
+        The `ray` module, which can be imported only once its environment is set.
+    cpus
+        The most workers to start, or None for no limit. It is also an attribute.
+    embedded
+        Whether this process started Ray for itself.
+    """
 
     def __init__(self, ray: Any, cpus: int | None, embedded: bool) -> None:
-        self._ray, self.cpus, self._embedded = ray, cpus, embedded
+        self.cpus = cpus
+        self._ray = ray
+        self._embedded = embedded
         ray.cloudpickle.register_pickle_by_value(actor)
         # Workers put the driver's folder last on their path, unless hivesift itself lives there.
-        self._folder = (
-            None if Path.cwd() == Path(__file__).resolve().parents[2] else str(Path.cwd())
-        )
+        hivesift_folder = Path(__file__).resolve().parents[2]
+        self._driver_folder = None if Path.cwd() == hivesift_folder else str(Path.cwd())
         self._build = actor.installed_build()
         self._gpus_each = 0
-        self._shunned: set[str] = set()
-        self._worker = ray.remote(num_cpus=1)(_located(actor.Worker, ray.get_runtime_context))
+        self._refused_nodes: set[str] = set()
+        worker_class = _with_introduction(actor.Worker, ray.get_runtime_context)
+        self._actor_class = ray.remote(num_cpus=1)(worker_class)
 
     def free_cpus(self) -> int:
+        """Return the number of CPUs that Ray has free. For an embedded Ray, that is all of them."""
         if self._embedded and self.cpus:
             return self.cpus
         return int(self._ray.available_resources().get("CPU", 0))
@@ -66,25 +89,43 @@ class Cluster:
     def prefer_gpus(self) -> None:
         """Where Ray has GPUs, give each later worker one, and start no more workers than that."""
         if gpus := int(self._ray.cluster_resources().get("GPU", 0)):
-            self._gpus_each, self.cpus = 1, min(self.cpus or gpus, gpus)
+            self._gpus_each = 1
+            self.cpus = min(self.cpus or gpus, gpus)
 
-    def put(self, value: Any) -> Any:
+    def put(self, value: object) -> object:
+        """Put a value into the object store, and return Ray's reference to it."""
         return self._ray.put(value)
 
     def spawn(self) -> Any:
-        avoid = {"ray.io/node-id": f"!in({','.join(self._shunned)})"} if self._shunned else None
-        return self._worker.options(label_selector=avoid, num_gpus=self._gpus_each).remote(
-            self._folder
-        )
+        """Ask for an `actor.Worker`, and return its handle. It starts when a CPU is free."""
+        selector = None
+        if self._refused_nodes:
+            selector = {_NODE_LABEL: f"!in({','.join(self._refused_nodes)})"}
+        placed = self._actor_class.options(label_selector=selector, num_gpus=self._gpus_each)
+        return placed.remote(self._driver_folder)
 
     def kill(self, worker: Any) -> None:
+        """End the worker with this handle at once."""
         self._ray.kill(worker)
 
     def objection(self, node: str, build: str | None) -> str | None:
-        """Why a node may not work, if it may not. It then gets no further worker."""
+        """Check a node's build against the driver's. One that differs gets no further worker.
+
+        Parameters
+        ----------
+        node
+            Ray's id of the node.
+        build
+            What `actor.installed_build` returned there.
+
+        Returns
+        -------
+        str or None
+            Why the node may not work, or None if it may.
+        """
         if self._embedded or build == self._build:
             return None
-        self._shunned.add(node)
+        self._refused_nodes.add(node)
         known = next(entry for entry in self._ray.nodes() if entry["NodeID"] == node)
         has = f"hivesift {build}" if build else "no hivesift"
         return (
@@ -93,36 +134,59 @@ class Cluster:
         )
 
     def check_nodes(self) -> None:
-        """Name every node that lacks this very package."""
+        """Raise `InputError`, naming every node with CPUs that lacks the driver's build."""
         survey = self._ray.remote(num_cpus=0, max_retries=0)(actor.installed_build)
-        asked = {
-            survey.options(label_selector={"ray.io/node-id": node["NodeID"]}).remote(
-                self._folder
-            ): node["NodeID"]
-            for node in self._ray.nodes()
-            if node["Alive"] and node["Resources"].get("CPU")
-        }
-        answered, _ = self._ray.wait(list(asked), num_returns=len(asked) or 1, timeout=_SURVEY_S)
+        node_of = {}
+        for node in self._ray.nodes():
+            if node["Alive"] and node["Resources"].get("CPU"):
+                on_node = survey.options(label_selector={_NODE_LABEL: node["NodeID"]})
+                node_of[on_node.remote(self._driver_folder)] = node["NodeID"]
+        answered, _ = self._ray.wait(
+            list(node_of), num_returns=len(node_of) or 1, timeout=_SURVEY_S
+        )
         objections = []
         for answer in answered:
             # A node that died meanwhile is no reason to stop.
             with contextlib.suppress(self._ray.exceptions.RayError):
-                objections.append(self.objection(asked[answer], self._ray.get(answer)))
-        if any(objections):
-            named = "; ".join(filter(None, objections))
-            raise InputError(f"{named}. Install the same version on every node")
+                if objection := self.objection(node_of[answer], self._ray.get(answer)):
+                    objections.append(objection)
+        if objections:
+            raise InputError(f"{'; '.join(objections)}. Install the same version on every node")
 
 
-def _located(worker: type, context: Callable[[], Any]) -> type:
-    def introduce(self: Any) -> tuple[str, str | None]:
-        return context().get_node_id(), self.build()
+def _with_introduction(worker: type, runtime_context: Callable[[], Any]) -> type:
+    """Add a method that names the worker's node and build, since `actor` may not import Ray."""
 
+    def introduce(self: actor.Worker) -> tuple[str, str | None]:
+        return runtime_context().get_node_id(), self.build()
+
+    # Ray shows the class's name in the list of processes.
     return type("HivesiftWorker", (worker,), {"introduce": introduce})
 
 
 @contextlib.contextmanager
 def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
-    """Join the cluster at `address` or RAY_ADDRESS, else start a private one and stop it after."""
+    """Join a Ray cluster, or start a private one and stop it afterwards.
+
+    A Ray that this process already runs is used as it is, and left running.
+
+    Parameters
+    ----------
+    address
+        The head's HOST:PORT, "auto", or "local" for a private Ray. None takes RAY_ADDRESS, or
+        else "local".
+    workers
+        The most workers to start. None means every CPU here, or no limit on a cluster.
+
+    Yields
+    ------
+    Cluster
+
+    Raises
+    ------
+    InputError
+        If the cluster cannot be joined, or a node has another build of hivesift.
+    """
     address = address or os.environ.get("RAY_ADDRESS") or "local"
     running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
     embedded = address == "local" and not running
@@ -134,17 +198,20 @@ def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
             import ray
 
             if not running:
-                options: dict[str, Any] = {"logging_level": logging.CRITICAL}
+                options: dict[str, object] = {"logging_level": logging.CRITICAL}
                 if embedded:
                     if not _tokens_enabled():
                         log.warning("Ray was imported with its tokens off, so it runs without one.")
-                        os.environ["RAY_AUTH_MODE"] = settings["RAY_AUTH_MODE"] = "disabled"
+                        settings["RAY_AUTH_MODE"] = "disabled"
+                        os.environ["RAY_AUTH_MODE"] = "disabled"
                     workers = workers or usable_cpus()
                     options |= _private_options(ray, workers, stack)
                 stack.callback(ray.shutdown)
                 _start(ray, address, options)
         if not running:
-            stack.enter_context(_environment({k: v for k, v in settings.items() if "AUTH" in k}))
+            # Only these outlast the start. The unusable proxy would break the study's downloads.
+            authentication = {name: value for name, value in settings.items() if "AUTH" in name}
+            stack.enter_context(_environment(authentication))
         cluster = Cluster(ray, workers, embedded)
         if not embedded:
             cluster.check_nodes()
@@ -153,14 +220,11 @@ def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
 
 def _client_auth() -> dict[str, str]:
     """Ray expects a token by default. With none at hand, the cluster may still be one without."""
-    told = any(
-        name in os.environ for name in ("RAY_AUTH_MODE", "RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH")
-    )
-    return (
-        {}
-        if told or (Path.home() / ".ray" / "auth_token").exists()
-        else {"RAY_AUTH_MODE": "disabled"}
-    )
+    variables = ("RAY_AUTH_MODE", "RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH")
+    is_configured = any(name in os.environ for name in variables)
+    if is_configured or (Path.home() / ".ray" / "auth_token").exists():
+        return {}
+    return {"RAY_AUTH_MODE": "disabled"}
 
 
 def _tokens_enabled() -> bool:
@@ -171,28 +235,31 @@ def _tokens_enabled() -> bool:
 
 
 def usable_cpus() -> int:
+    """Return the number of CPUs that this process may use, within any container's quota."""
     from joblib import cpu_count
 
     return int(cpu_count())
 
 
-def _private_options(ray: Any, workers: int, stack: contextlib.ExitStack) -> dict[str, Any]:
+def _private_options(ray: Any, workers: int, stack: contextlib.ExitStack) -> dict[str, object]:
+    """Give an embedded Ray a folder and a janitor, and return its options for `ray.init`."""
     # The host program may have imported Ray, and so read its settings, before we set them.
     ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
-    # Ray keeps Unix sockets in this folder, and their paths must be short.
-    short = len(tempfile.gettempdir()) < 24 or os.name == "nt"
-    folder = tempfile.mkdtemp(prefix="ray", dir=None if short else "/tmp")
-    janitor = [sys.executable, "-P", str(Path(__file__).with_name("janitor.py")), folder]
-    quiet = subprocess.DEVNULL
-    stack.enter_context(
-        subprocess.Popen(
-            janitor, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, start_new_session=True
-        )
+    default_fits = len(tempfile.gettempdir()) <= _LONGEST_TEMP_PATH or os.name == "nt"
+    folder = tempfile.mkdtemp(prefix="ray", dir=None if default_fits else "/tmp")
+    janitor = subprocess.Popen(
+        [sys.executable, "-P", str(Path(__file__).with_name("janitor.py")), folder],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        # It must outlive a signal to the driver's process group.
+        start_new_session=True,
     )
+    stack.enter_context(janitor)
     return {"num_cpus": workers, "include_dashboard": False, "_temp_dir": folder}
 
 
-def _start(ray: Any, address: str, options: dict[str, Any]) -> None:
+def _start(ray: Any, address: str, options: Mapping[str, object]) -> None:
     try:
         ray.init(address, log_to_driver=False, **options)
     except SystemExit:
@@ -206,7 +273,7 @@ def _start(ray: Any, address: str, options: dict[str, Any]) -> None:
 
 
 def _check_reachable(address: str) -> None:
-    """Ray itself would keep trying for minutes."""
+    """Raise `InputError` if no Ray answers. Ray itself would keep trying for minutes."""
     if address == "auto":
         return
     try:
@@ -216,7 +283,8 @@ def _check_reachable(address: str) -> None:
         with socket.create_connection((parts.hostname, parts.port), _REACH_S) as link:
             if not os.environ.get("RAY_USE_TLS"):
                 link.sendall(_HTTP2_GREETING)
-                if link.recv(9)[3:4] != _HTTP2_SETTINGS:
+                header = link.recv(_HTTP2_HEADER_BYTES)
+                if header[_HTTP2_FRAME_TYPE] != _HTTP2_SETTINGS:
                     raise ValueError("something else listens there")
     except (OSError, ValueError) as error:
         raise InputError(f"no Ray cluster answers at {address}: {error}") from error

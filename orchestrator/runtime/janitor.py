@@ -9,26 +9,40 @@ import os
 import shutil
 import sys
 import threading
+from collections.abc import Iterator
 
 import psutil
 
+# How often the driver's children are listed. Ray's processes live far longer than this.
+_POLL_S = 1
+
 
 def main(folder: str) -> None:
-    """`folder` is private to this Ray, so the driver's children that name it are Ray's."""
-    driver, family = psutil.Process().parent(), set[psutil.Process]()
-    watch = threading.Thread(target=sys.stdin.read)
-    watch.start()
-    while driver and watch.is_alive():
+    """Wait for the driver to end, then kill its Ray's processes and delete that Ray's `folder`."""
+    driver = psutil.Process().parent()
+    ray_processes: set[psutil.Process] = set()
+    input_open = threading.Thread(target=sys.stdin.read)
+    input_open.start()
+    while driver and input_open.is_alive():
         with contextlib.suppress(psutil.Error):
-            for child in driver.children():
-                command = " ".join(child.cmdline())
-                if child.pid != os.getpid() and folder in command:
-                    family |= {child, *(child.children(True) if "raylet_socket" in command else ())}
-        watch.join(1)
-    for process in family:
+            for process in _ray_processes(driver, folder):
+                ray_processes.add(process)
+        input_open.join(_POLL_S)
+    for process in ray_processes:
         with contextlib.suppress(psutil.Error):
             process.kill()
     shutil.rmtree(folder, ignore_errors=True)
+
+
+def _ray_processes(driver: psutil.Process, folder: str) -> Iterator[psutil.Process]:
+    # The folder is private to this Ray, so the driver's other children that name it are Ray's.
+    for child in driver.children():
+        command = " ".join(child.cmdline())
+        if child.pid != os.getpid() and folder in command:
+            yield child
+            # The raylet starts the agents and the workers.
+            if "raylet_socket" in command:
+                yield from child.children(recursive=True)
 
 
 if __name__ == "__main__":

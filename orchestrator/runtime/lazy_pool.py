@@ -7,25 +7,41 @@ from orchestrator.runtime.pool import Pool
 
 
 class LazyPool(contextlib.ExitStack):
-    """Call it for the pool. Leaving it as a context ends the actors and any embedded Ray."""
+    """Call it for the pool. Leaving it as a context ends the actors and any embedded Ray.
+
+    Parameters
+    ----------
+    address, workers
+        As in `cluster.connect`.
+    attempts
+        How many times a task is tried.
+    gpus
+        Whether each worker should have a GPU, where Ray has any.
+    """
 
     def __init__(
         self, address: str | None, workers: int | None, attempts: int, gpus: bool = False
     ) -> None:
         super().__init__()
-        self._where, self._attempts, self._gpus = (address, workers), attempts, gpus
+        self._address = address
+        self._workers = workers
+        self._attempts = attempts
+        self._gpus = gpus
         self._pool: Pool | None = None
 
     def __call__(self) -> Pool:
+        """Return the pool. The first call starts or joins Ray."""
         if self._pool is None:
-            ray = self.enter_context(cluster.connect(*self._where))
+            connected = self.enter_context(cluster.connect(self._address, self._workers))
             if self._gpus:
-                ray.prefer_gpus()
-            self._pool = Pool(ray, self._attempts)
+                connected.prefer_gpus()
+            self._pool = Pool(connected, self._attempts)
             self.callback(self._pool.close)
         return self._pool
 
     @property
     def usage(self) -> dict[str, int]:
-        pool = self._pool
-        return {"workers": pool.peak_size if pool else 0, "nodes": len(pool.nodes) if pool else 0}
+        """The most `workers` that were ready at once, and how many `nodes` finished a task."""
+        if self._pool is None:
+            return {"workers": 0, "nodes": 0}
+        return {"workers": self._pool.peak_size, "nodes": len(self._pool.nodes)}

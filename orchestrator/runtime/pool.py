@@ -8,20 +8,43 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from orchestrator.runtime.cluster import Cluster
 
 log = logging.getLogger("hivesift")
 
+# How often the pool grows and checks time limits, and so the longest that `collect` waits.
 _TICK_S = 0.25
+# Starting a worker takes seconds. After this long with none, the user is told of the wait.
 _PATIENCE_S = 30
+# So many failed starts in a row, beyond one for each worker, are no passing fault.
 _FAILED_STARTS = 20
+# One that runs and one that waits, which hides the round trip to the driver.
+_TASKS_A_WORKER = 2
+# Ray's errors can run to pages, and a cause is shown on one line.
+_LONGEST_CAUSE = 300
 
 
 @dataclass(eq=False)
 class Task:
-    """Calls `function(shared, *arguments)` on a worker. It ends with a `value` or an `error`."""
+    """A call of `function(shared, *arguments)` on a worker. It ends with a value or an error.
+
+    Attributes
+    ----------
+    function, arguments
+        What to call. `shared` is what was last given to `Pool.share`.
+    ticket
+        Anything by which the caller knows the task again. It stays on the driver.
+    limit_s
+        How long it may run, or None for no limit. A task that passes it is not tried again.
+    failures
+        How many of its attempts are spent.
+    value
+        What the function returned.
+    error
+        Why the task was given up, or None.
+    """
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
@@ -34,55 +57,89 @@ class Task:
 
 @dataclass(eq=False)
 class _Worker:
+    """The driver's view of one actor. The first of its `tasks` runs, since `busy_since`."""
+
     handle: Any
     node: str | None = None
     tasks: deque[Task] = field(default_factory=deque)
     busy_since: float = 0.0
-    holds: Any = None
+    shared_reference: object = None
+
+
+class _Event(NamedTuple):
+    """A worker's answer to a task or, if `task` is None, to the call that introduces it."""
+
+    worker: _Worker
+    task: Task | None
+    answer: Future[Any]
 
 
 class Pool:
+    """Runs tasks on workers. Use `stream`, or else `submit` and `collect` with `demand` set.
+
+    Parameters
+    ----------
+    cluster
+        Where workers are started.
+    attempts
+        How many times a task is tried before it ends with an error.
+
+    Attributes
+    ----------
+    demand : int
+        How many workers the caller could keep busy. The pool grows towards it.
+    plenty : bool
+        Whether many more tasks will follow those submitted. The caller sets this too.
+    peak_size : int
+        The most workers that were ready at once.
+    nodes : set of str
+        The nodes that have finished a task.
+    """
+
     def __init__(self, cluster: Cluster, attempts: int) -> None:
-        self._cluster, self._attempts = cluster, attempts
+        self.demand = 0
+        self.plenty = False
+        self.peak_size = 0
+        self.nodes: set[str] = set()
+        self._cluster = cluster
+        self._attempts = attempts
         self._starting: set[_Worker] = set()
         self._ready: set[_Worker] = set()
-        # Workers by the number of tasks that they hold: none, or one with room for a second.
-        self._vacant: tuple[dict[_Worker, None], dict[_Worker, None]] = ({}, {})
+        # Ready workers with no task, and with one. The dicts serve as ordered sets.
+        self._idle: dict[_Worker, None] = {}
+        self._with_one_task: dict[_Worker, None] = {}
         self._waiting: deque[Task] = deque()
         self._ended: list[Task] = []
-        self._events = queue.SimpleQueue[tuple[_Worker, Task | None, Future[Any]]]()
-        self._value: Any = None
-        self._shared: Any = None
+        # Ray's threads put events here, and touch nothing else.
+        self._events: queue.SimpleQueue[_Event] = queue.SimpleQueue()
+        self._shared_value: object = None
+        self._shared_reference: object = None
         self._next_tick = 0.0
         self._starved_since: float | None = time.monotonic()
         self._failed_starts = 0
-        self.demand = 0
-        """How many workers the caller could keep busy."""
-        self.plenty = False
-        """Whether many more tasks will follow those submitted."""
-        self.peak_size = 0
-        self.nodes: set[str] = set()
-        """The nodes that have finished a task."""
 
     @property
     def size(self) -> int:
+        """The number of workers that are ready."""
         return len(self._ready)
 
     @property
     def capacity(self) -> int:
-        """The workers that could be at work now."""
-        free = self.size + self._cluster.free_cpus()
-        return max(1, min(free, self._cluster.cpus or free))
+        """The number of workers that could be at work now, and at least 1."""
+        possible = self.size + self._cluster.free_cpus()
+        return max(1, self._within_cpu_limit(possible))
 
-    def share(self, value: Any) -> None:
+    def share(self, value: object) -> None:
         """Put what all later tasks read into the object store, once."""
-        if value is self._value:
+        if value is self._shared_value:
             return
-        self._value, self._shared = value, self._cluster.put(value)
+        self._shared_reference = self._cluster.put(value)
+        self._shared_value = value
         for worker in self._ready:
             self._supply(worker)
 
     def submit(self, task: Task) -> None:
+        """Queue a task. It is sent to a worker during a later `collect`."""
         self._waiting.append(task)
 
     def collect(self) -> list[Task]:
@@ -93,17 +150,21 @@ class Pool:
             self._enforce_limits()
         self._dispatch()
         with contextlib.suppress(queue.Empty):
-            self._handle(*self._events.get(timeout=_TICK_S))
+            self._handle(self._events.get(timeout=_TICK_S))
             while True:
-                self._handle(*self._events.get_nowait())
-        ended, self._ended = self._ended, []
+                self._handle(self._events.get_nowait())
+        ended = self._ended
+        self._ended = []
         return ended
 
     def stream(self, tasks: Iterable[Task]) -> Iterator[Task]:
         """Yield the tasks as they end, taking only as many as the workers can use."""
-        pending, running = iter(tasks), 0
+        pending = iter(tasks)
+        running = 0
         while True:
-            while running < 2 * max(self.size, 1) + 1 and (task := next(pending, None)):
+            # The one task more keeps the demand above the size, so that the pool grows.
+            most_running = _TASKS_A_WORKER * max(self.size, 1) + 1
+            while running < most_running and (task := next(pending, None)):
                 self.submit(task)
                 running += 1
             if not running:
@@ -115,8 +176,12 @@ class Pool:
                 yield task
 
     def close(self) -> None:
+        """End all workers, whatever they are doing."""
         for worker in self._starting | self._ready:
             self._cluster.kill(worker.handle)
+
+    def _within_cpu_limit(self, workers: int) -> int:
+        return min(workers, self._cluster.cpus or workers)
 
     def _grow(self) -> None:
         """Ask for the free CPUs, and for as many again as are at work.
@@ -124,7 +189,7 @@ class Pool:
         Workers that Ray cannot place yet are the demand that its autoscaler sees,
         and they start on any node that joins.
         """
-        wanted = min(self.demand, self._cluster.cpus or self.demand) - self.size
+        wanted = self._within_cpu_limit(self.demand) - self.size
         if wanted > len(self._starting):
             wanted = min(wanted, max(self._cluster.free_cpus(), self.size, 1))
         for _ in range(wanted - len(self._starting)):
@@ -134,50 +199,59 @@ class Pool:
             self._starved_since = None
 
     def _await(self, worker: _Worker) -> None:
-        """It answers with its node and build once Ray has found it a CPU."""
+        """Ask a worker for its node and build. It answers once Ray has found it a CPU."""
         self._starting.add(worker)
         # It then does its slow imports before it answers, and no job's time limit pays for them.
         self._supply(worker)
         self._watch(worker, None, worker.handle.introduce.remote().future())
 
     def _supply(self, worker: _Worker) -> None:
-        if worker.holds is not self._shared:
-            worker.holds = self._shared
-            worker.handle.hold.remote(self._shared)
+        if worker.shared_reference is not self._shared_reference:
+            worker.shared_reference = self._shared_reference
+            worker.handle.hold.remote(self._shared_reference)
 
-    def _dispatch(self) -> None:
-        idle, busy = self._vacant
+    def _worker_for(self, task: Task) -> _Worker | None:
+        if self._idle:
+            return next(iter(self._idle))
         # A second task hides the round trip, but near the end it would leave others idle.
         # A retry never waits behind another task, whose worker may have died with its own.
-        while self._waiting and (idle or (busy and self.plenty and not self._waiting[0].failures)):
-            worker, task = next(iter(idle or busy)), self._waiting.popleft()
+        if self._with_one_task and self.plenty and not task.failures:
+            return next(iter(self._with_one_task))
+        return None
+
+    def _dispatch(self) -> None:
+        while self._waiting and (worker := self._worker_for(self._waiting[0])):
+            task = self._waiting.popleft()
             if not worker.tasks:
                 worker.busy_since = time.monotonic()
             worker.tasks.append(task)
-            self._file(worker)
+            self._file_by_load(worker)
             answer = worker.handle.call.remote(task.function, task.arguments).future()
             self._watch(worker, task, answer)
 
     def _watch(self, worker: _Worker, task: Task | None, answer: Future[Any]) -> None:
-        answer.add_done_callback(lambda done: self._events.put((worker, task, done)))
+        answer.add_done_callback(lambda done: self._events.put(_Event(worker, task, done)))
 
-    def _file(self, worker: _Worker) -> None:
-        for load, workers in enumerate(self._vacant):
+    def _file_by_load(self, worker: _Worker) -> None:
+        """List a worker as idle, as having one task, or as neither."""
+        for n_tasks, workers in enumerate([self._idle, self._with_one_task]):
             workers.pop(worker, None)
-            if worker in self._ready and len(worker.tasks) == load:
+            if worker in self._ready and len(worker.tasks) == n_tasks:
                 workers[worker] = None
 
-    def _handle(self, worker: _Worker, task: Task | None, answer: Future[Any]) -> None:
+    def _handle(self, event: _Event) -> None:
+        worker, task, answer = event
         if task is None:
             self._welcome(worker, answer)
         elif worker not in self._ready:
+            # It was given up, and its tasks were dealt with then.
             return
         elif error := answer.exception():
             self._lose(worker, f"its worker was lost ({_last_line(error)})")
         else:
             worker.tasks.remove(task)
             worker.busy_since = time.monotonic()
-            self._file(worker)
+            self._file_by_load(worker)
             succeeded, value = answer.result()
             if succeeded:
                 task.value = value
@@ -201,8 +275,9 @@ class Pool:
             return
         self._supply(worker)
         self._ready.add(worker)
-        self._file(worker)
-        self._failed_starts, self._starved_since = 0, None
+        self._file_by_load(worker)
+        self._failed_starts = 0
+        self._starved_since = None
         self.peak_size = max(self.peak_size, self.size)
 
     def _enforce_limits(self) -> None:
@@ -210,22 +285,23 @@ class Pool:
         for worker in list(self._ready):
             limit_s = worker.tasks[0].limit_s if worker.tasks else None
             if limit_s is not None and now - worker.busy_since > limit_s:
+                # Another attempt would take as long.
                 worker.tasks[0].failures = self._attempts
                 self._lose(worker, "it passed its time limit")
 
     def _lose(self, worker: _Worker, cause: str) -> None:
-        """Only the task that was running takes the blame."""
+        """Give a worker up. Only the task that was running takes the blame."""
         self._cluster.kill(worker.handle)
         self._ready.remove(worker)
-        self._file(worker)
+        self._file_by_load(worker)
         running, *queued = worker.tasks
         self._waiting.extendleft(queued)
         self._retry(running, cause)
         # Its node may be gone. Idle workers there must answer again before they get a task,
         # or one task would spend all its attempts on the dead.
-        for other in [idle for idle in self._vacant[0] if idle.node == worker.node]:
+        for other in [idle for idle in self._idle if idle.node == worker.node]:
             self._ready.remove(other)
-            self._file(other)
+            self._file_by_load(other)
             self._await(other)
         if not self._ready:
             self._starved_since = time.monotonic()
@@ -240,4 +316,5 @@ class Pool:
 
 
 def _last_line(error: BaseException) -> str:
-    return f"{type(error).__name__}: {str(error).strip().splitlines()[-1][:300]}"
+    last_line = str(error).strip().splitlines()[-1]
+    return f"{type(error).__name__}: {last_line[:_LONGEST_CAUSE]}"

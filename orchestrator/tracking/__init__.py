@@ -1,1 +1,7 @@
-"""Logging to MLflow, from a process of its own."""
+"""Logging to MLflow, from a process of its own. Start with `Tracker` in `tracker.py`.
+
+- `tracker.py`: the driver's side. It starts the writer and sends it messages.
+- `messages.py`: what the two say to each other.
+- `writer.py`: the process that takes those messages to the store.
+- `mlflow_store.py`: writing runs to MLflow and reading them back. Importing it takes seconds.
+"""

@@ -5,7 +5,6 @@ the driver does, takes no time from the driver, and can be left behind.
 """
 
 import contextlib
-import json
 import os
 import queue
 import re
@@ -15,66 +14,82 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 from urllib.parse import unquote
 
+from orchestrator.tracking.messages import (
+    BeginStudy,
+    EndStudy,
+    LogRun,
+    Message,
+    Reply,
+    decode_reply,
+    encode_message,
+)
+
 if TYPE_CHECKING:
-    from orchestrator.runtime.jobs import Run
+    # It imports NumPy, which should not delay the start of the writer.
+    from orchestrator.runtime.runs import Run
 
 DEFAULT_URI = "sqlite:///mlflow.db"
-MLFLOW_ENVIRONMENT = {"MLFLOW_DISABLE_TELEMETRY": "true", "DO_NOT_TRACK": "true"}
-BRIEF_RETRIES = {
-    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
-    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
-    "MLFLOW_HTTP_REQUEST_TIMEOUT": "15",
-}
+"""The store that is used when none is named: a file in the working folder."""
+
+# A writer that says nothing for this long is taken to hang. It outlasts one request's retries.
 _SILENCE_S = 90
+# How long an interrupted study waits for the writer to mark its parent run as killed.
+_GRACE_S = 5
+# How often the wait for the writer checks for silence.
+_POLL_S = 0.1
 
 
 def chosen_uri(given: str | None) -> str:
+    """Return the store's address: the given one, else MLFLOW_TRACKING_URI, else the default."""
     return given or os.environ.get("MLFLOW_TRACKING_URI") or DEFAULT_URI
 
 
 def redact(text: str, uri: str) -> str:
-    """The text without the user name, password and query values of the address."""
+    """Return the text without the user name, password and query values of the address `uri`."""
     if login := re.search(r"://(.*)@", uri):
         password = login[1].split(":", 1)[-1]
-        text = re.sub(r"://\S*@", "://", text.replace(f"{login[1]}@", ""))
+        text = text.replace(f"{login[1]}@", "")
+        # A library may quote the address in another spelling, or the password alone.
+        text = re.sub(r"://\S*@", "://", text)
         for secret in filter(None, (password, unquote(password))):
             text = text.replace(secret, "***")
     for pair in re.findall(r"[?&;]([^=&;]+=[^&;]+)", uri):
-        text = text.replace(pair, f"{pair.split('=')[0]}=***")
+        key = pair.split("=")[0]
+        text = text.replace(pair, f"{key}=***")
     return text
 
 
 class Tracker:
-    """A context. Only `end` waits for MLflow, and nothing raises because of it."""
+    """Logs one study. Use it as a context: call `begin`, `log` for each run, and `end`.
+
+    Only `end` waits for MLflow, and nothing raises because of MLflow.
+
+    Parameters
+    ----------
+    uri
+        The store's address, or None to let `chosen_uri` decide.
+
+    Attributes
+    ----------
+    uri
+        The address in use. It may hold a password, so `redact` it before showing it.
+    """
 
     def __init__(self, uri: str | None) -> None:
-        self.uri = uri = chosen_uri(uri)
+        self.uri = chosen_uri(uri)
         self._begun = False
+        # Lines for the writer. None closes its input.
         self._outbox: queue.SimpleQueue[str | None] = queue.SimpleQueue()
-        self._last_reply: dict[str, Any] = {}
-        self._heard = time.monotonic()
-        search_path = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "orchestrator.tracking.writer"],
-            env={
-                **os.environ,
-                "MLFLOW_TRACKING_URI": uri,
-                "PYTHONPATH": os.pathsep.join(filter(None, search_path)),
-            },
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            text=True,
-            start_new_session=True,
-        )
-        self._threads = [
-            threading.Thread(target=job, daemon=True) for job in (self._write, self._listen)
-        ]
-        for thread in self._threads:
-            thread.start()
+        self._last_reply = Reply()
+        self._heard_at = time.monotonic()
+        self._writer = _start_writer(self.uri)
+        # Threads serve both pipes, so that a full one never blocks the driver or the writer.
+        threading.Thread(target=self._write, daemon=True).start()
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._listener.start()
 
     def __enter__(self) -> Self:
         return self
@@ -84,9 +99,9 @@ class Tracker:
         if self._begun:
             # If the study has not ended, the writer marks its parent run as killed and goes.
             with contextlib.suppress(subprocess.TimeoutExpired):
-                self._process.wait(5)
-        self._process.kill()
-        self._process.wait()
+                self._writer.wait(_GRACE_S)
+        self._writer.kill()
+        self._writer.wait()
 
     def begin(
         self,
@@ -94,44 +109,76 @@ class Tracker:
         experiment: str,
         study_id: str,
         tags: Mapping[str, str],
-        parameters: Mapping[str, Any],
-        variants: Mapping[str, Mapping[str, Any]],
+        parameters: Mapping[str, object],
+        variants: Mapping[str, Mapping[str, object]],
     ) -> None:
-        """Open the parent run. `variants` holds the parameters of each variant's children."""
+        """Open the parent run. `BeginStudy` documents the parameters."""
         self._begun = True
-        self._send("begin", str(folder), experiment, study_id, tags, parameters, variants)
+        self._send(BeginStudy(str(folder), experiment, study_id, tags, parameters, variants))
 
     def log(self, run: "Run") -> None:
+        """Log a run as a child of the parent, unless the store already has it."""
         scores = run.scores | {"seconds": run.seconds}
-        self._send("child", run.variant, run.repeat, scores, run.features, run.curves)
+        self._send(LogRun(run.variant, run.repeat, scores, run.features, run.curves))
 
     def end(
         self, status: str, metrics: Mapping[str, float | None], files: Sequence[Path]
     ) -> str | None:
-        """Close the parent run and let the writer finish. Return what went wrong, if anything."""
-        self._send("end", status, metrics, [str(path) for path in files])
-        self._outbox.put(None)
-        self._heard = time.monotonic()
-        while self._threads[1].is_alive():
-            if time.monotonic() - self._heard > _SILENCE_S:
-                self._process.kill()
-                return f"no answer for {_SILENCE_S} s"
-            self._threads[1].join(0.1)
-        if self._last_reply.get("ended"):
-            return None
-        return redact(self._last_reply.get("error", "its writer stopped early"), self.uri)
+        """Close the parent run, and wait for the writer to finish.
 
-    def _send(self, *message: Any) -> None:
-        self._outbox.put(json.dumps(message))
+        Parameters
+        ----------
+        status, metrics, files
+            As in `EndStudy`.
+
+        Returns
+        -------
+        str or None
+            What went wrong, without secrets. None if all was logged.
+        """
+        self._send(EndStudy(status, metrics, [str(path) for path in files]))
+        self._outbox.put(None)
+        self._heard_at = time.monotonic()
+        while self._listener.is_alive():
+            if time.monotonic() - self._heard_at > _SILENCE_S:
+                self._writer.kill()
+                return f"no answer for {_SILENCE_S} s"
+            self._listener.join(_POLL_S)
+        if self._last_reply.ended:
+            return None
+        return redact(self._last_reply.error or "its writer stopped early", self.uri)
+
+    def _send(self, message: Message) -> None:
+        self._outbox.put(encode_message(message))
 
     def _write(self) -> None:
-        assert self._process.stdin
-        with contextlib.suppress(OSError), self._process.stdin as pipe:
+        assert self._writer.stdin
+        with contextlib.suppress(OSError), self._writer.stdin as pipe:
             for line in iter(self._outbox.get, None):
                 print(line, file=pipe, flush=True)
 
     def _listen(self) -> None:
-        assert self._process.stdout
-        with self._process.stdout as pipe:
+        assert self._writer.stdout
+        with self._writer.stdout as pipe:
             for line in pipe:
-                self._last_reply, self._heard = json.loads(line), time.monotonic()
+                self._last_reply = decode_reply(line)
+                self._heard_at = time.monotonic()
+
+
+def _start_writer(uri: str) -> subprocess.Popen[str]:
+    # With -P and this path, the writer imports this hivesift and nothing from the working folder.
+    search_path = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "orchestrator.tracking.writer"],
+        env={
+            **os.environ,
+            "MLFLOW_TRACKING_URI": uri,
+            "PYTHONPATH": os.pathsep.join(filter(None, search_path)),
+        },
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+        # Ctrl-C must not reach it, since it has yet to close the parent run.
+        start_new_session=True,
+    )

@@ -1,61 +1,98 @@
 """The process behind `Tracker`: messages on standard input, a reply to each on standard output."""
 
 import contextlib
-import json
 import os
 import queue
 import sys
 import threading
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock
 
+from orchestrator.tracking.messages import (
+    BeginStudy,
+    EndStudy,
+    Message,
+    Reply,
+    decode_message,
+    encode_reply,
+)
 
-def main() -> None:
-    replies, sys.stdout = sys.stdout, sys.stderr
-    inbox: queue.SimpleQueue[list[Any] | None] = queue.SimpleQueue()
-    abandoned = threading.Event()
+# The writer of a killed study may still be at its last entry, so the next one waits for it.
+_LOCK_WAIT_S = 60
 
-    def read() -> None:
-        message = [None]
+
+class _DriverLink:
+    """The pipes to the driver. A thread reads ahead, to learn at once if the driver has gone."""
+
+    def __init__(self) -> None:
+        self._replies = sys.stdout
+        # What a library prints must not be taken for a reply.
+        sys.stdout = sys.stderr
+        self._inbox: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
+        self._abandoned = threading.Event()
+        threading.Thread(target=self._read, daemon=True).start()
+
+    def messages(self) -> Iterator[Message]:
+        """Yield the messages in order. Once the driver has gone, drop those that still wait."""
+        while (message := self._inbox.get()) and not self._abandoned.is_set():
+            yield message
+
+    def reply(self, reply: Reply) -> None:
+        """Answer the driver, if it still listens."""
+        try:
+            os.write(self._replies.fileno(), f"{encode_reply(reply)}\n".encode())
+        except OSError:
+            self._abandoned.set()
+
+    def _read(self) -> None:
+        message = None
+        # A driver that is killed may leave half a line.
         with contextlib.suppress(ValueError):
             for line in sys.stdin:
-                inbox.put(message := json.loads(line))
-        if message[0] != "end":
-            abandoned.set()
-        inbox.put(None)
+                message = decode_message(line)
+                self._inbox.put(message)
+        if not isinstance(message, EndStudy):
+            self._abandoned.set()
+        self._inbox.put(None)
 
-    def reply(**content: Any) -> None:
-        try:
-            os.write(replies.fileno(), json.dumps(content).encode() + b"\n")
-        except OSError:
-            abandoned.set()
 
-    threading.Thread(target=read, daemon=True).start()
+def main() -> None:
+    """Log one study to the store at MLFLOW_TRACKING_URI. The first error ends it."""
+    driver = _DriverLink()
     try:
-        from orchestrator.tracking.mlflow_store import StudyLog, open_client, preload
+        _log_study(driver, os.environ["MLFLOW_TRACKING_URI"])
+    except Exception as error:  # Each kind of store raises errors of its own.
+        one_line = " ".join(f"{type(error).__name__}: {error}".split())
+        driver.reply(Reply(error=one_line))
 
-        preload(uri := os.environ["MLFLOW_TRACKING_URI"])
-        study = None
-        with contextlib.ExitStack() as stack:
-            for kind, *content in iter(inbox.get, None):
-                if abandoned.is_set():
-                    break
-                if study is None:
-                    folder, *about = content
-                    # The writer of a killed run may still be at its last entry.
-                    stack.enter_context(FileLock(Path(folder, ".tracking.lock"), timeout=60))
-                    study = StudyLog(open_client(uri), *about)
-                else:
-                    getattr(study, kind)(*content)
-                reply(ended=kind == "end")
-                if kind == "end":
-                    return
-            if study:
-                study.end("KILLED", {}, [])
-    except Exception as error:
-        reply(error=" ".join(f"{type(error).__name__}: {error}".split()))
+
+def _log_study(driver: _DriverLink, uri: str) -> None:
+    # Imported here, so that a broken MLflow is reported to the driver like any other error.
+    from orchestrator.tracking.mlflow_store import StudyLog, open_client, preload
+
+    preload(uri)
+    messages = driver.messages()
+    begin = next(messages, None)
+    if begin is None:
+        return
+    if not isinstance(begin, BeginStudy):
+        raise TypeError(f"expected BeginStudy as the first message, got {type(begin).__name__}")
+
+    with FileLock(Path(begin.folder, ".tracking.lock"), timeout=_LOCK_WAIT_S):
+        study = StudyLog(open_client(uri), begin)
+        driver.reply(Reply())
+        for message in messages:
+            if isinstance(message, BeginStudy):
+                raise TypeError("expected LogRun or EndStudy, got a second BeginStudy")
+            if isinstance(message, EndStudy):
+                study.end(message)
+                driver.reply(Reply(ended=True))
+                return
+            study.log_run(message)
+            driver.reply(Reply())
+        study.end(EndStudy("KILLED", metrics={}, files=[]))
 
 
 if __name__ == "__main__":

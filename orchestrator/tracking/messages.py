@@ -1,0 +1,113 @@
+"""What the tracker and its writer say to each other, as one line of JSON each.
+
+The tracker sends one `BeginStudy`, a `LogRun` for each run, and one `EndStudy`. The writer answers
+each with a `Reply`.
+"""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class BeginStudy:
+    """Open a study's parent run.
+
+    Attributes
+    ----------
+    folder
+        The study's output folder, which holds the lock that admits one writer at a time.
+    experiment
+        The name of the MLflow experiment.
+    study_id
+        A UUID, by which a resumed study finds its runs again.
+    tags
+        For the parent and every child. The tag `study` is the parent's name.
+    parameters
+        The parent's parameters.
+    variants
+        The parameters of each variant's children, in the order of `runs.csv`.
+    """
+
+    folder: str
+    experiment: str
+    study_id: str
+    tags: Mapping[str, str]
+    parameters: Mapping[str, object]
+    variants: Mapping[str, Mapping[str, object]]
+
+
+@dataclass(frozen=True)
+class LogRun:
+    """Log one repeat of one variant as a child run. The attributes are those of `Run`."""
+
+    variant: str
+    repeat: int
+    scores: Mapping[str, float | None]
+    features: Sequence[str]
+    curves: Mapping[str, Sequence[tuple[int, float]]]
+
+
+@dataclass(frozen=True)
+class EndStudy:
+    """Close the parent run.
+
+    Attributes
+    ----------
+    status
+        MLflow's word for how it ended: FINISHED, FAILED or KILLED.
+    metrics
+        The parent's metrics. None means not measured.
+    files
+        The paths of the files to attach to it.
+    """
+
+    status: str
+    metrics: Mapping[str, float | None]
+    files: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Reply:
+    """The writer's answer to a message.
+
+    Attributes
+    ----------
+    ended
+        Whether the whole study is now in the store.
+    error
+        Why the writer gave up, if it did. It may quote a password from the store's address.
+    """
+
+    ended: bool = False
+    error: str | None = None
+
+
+Message = BeginStudy | LogRun | EndStudy
+
+_MESSAGE_TYPES: dict[str, type[Message]] = {
+    "BeginStudy": BeginStudy,
+    "LogRun": LogRun,
+    "EndStudy": EndStudy,
+}
+
+
+def encode_message(message: Message) -> str:
+    """Return a message as one line, without its line break."""
+    return json.dumps([type(message).__name__, vars(message)])
+
+
+def decode_message(line: str) -> Message:
+    """Return the message in a line. A line that was cut short raises `ValueError`."""
+    type_name, fields = json.loads(line)
+    return _MESSAGE_TYPES[type_name](**fields)
+
+
+def encode_reply(reply: Reply) -> str:
+    """Return a reply as one line, without its line break."""
+    return json.dumps(vars(reply))
+
+
+def decode_reply(line: str) -> Reply:
+    """Return the reply in a line."""
+    return Reply(**json.loads(line))
