@@ -1,6 +1,17 @@
-"""What a user runs: specs, data sets, commands, statistics and the report."""
+"""What a user runs. Start at `study/conduct.py`, which calls the rest in order.
 
-from typing import TYPE_CHECKING, Any
+From the top down, each of these may import only those below it:
+
+- `run.py`, `compare.py`, `predict.py` and so on: thin commands. `console/` is what they share.
+- `study/`: a spec in, results out.
+- `results/`: the output folder and the report.
+- `specs/`: what a spec holds, how it is loaded, and the built-in ones.
+- `kinds/`: one folder for each kind of study.
+- `statistics/`: arrays in, figures out. `display/`: how figures and tables look.
+- `io/`: file formats and databases.
+"""
+
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from experiments.study.api import StudyResult, run_study
@@ -8,8 +19,8 @@ if TYPE_CHECKING:
 __all__ = ["StudyResult", "run_study"]
 
 
-def __getattr__(name: str) -> Any:
-    """Imported late, so that the commands start at once."""
+def __getattr__(name: str) -> object:
+    """Import the Python interface on first use, so that the commands start at once."""
     if name in __all__:
         from experiments.study import api
 

@@ -60,4 +60,5 @@ app.add_typer(extract.app, name="extract")
 
 
 def main() -> None:
+    """Run the subcommand that the command line names."""
     app()

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
@@ -31,7 +31,7 @@ def beats(inputs: Inputs, lead: LeadName = None) -> None:
     from experiments.console.per_input import print_each
     from experiments.io.records.signals import best_lead
 
-    def measure(path: Path) -> Iterable[Iterable[Any]]:
+    def measure(path: Path) -> Iterable[Iterable[object]]:
         signal = best_lead(path, lead)
         if not (found := signal.detect().tolist()):
             logging.getLogger("hivesift").warning(
@@ -67,7 +67,7 @@ def hrv(
     from experiments.io.records.intervals import read_intervals
     from features import HRV_NAMES, hrv_features
 
-    def measure(path: Path) -> list[Iterable[Any]]:
+    def measure(path: Path) -> list[Iterable[object]]:
         rr_ms = read_intervals(path, unit, lead)
         found = hrv_features(rr_ms, normalise_rate=normalise_rate, remove_ectopic=not keep_ectopic)
         return [found.values()]

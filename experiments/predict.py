@@ -36,19 +36,14 @@ def command(
       hivesift predict results/qt_llgmn-1a2b3c4d holter.hea --leads II,V5
     """
     from experiments.console.per_input import print_each
-    from experiments.study.prediction import Classification, open_model, qt_intervals
+    from experiments.kinds.kind import PredictOptions
+    from experiments.kinds.registry import KINDS
+    from experiments.study.final_models import open_model
 
     model = open_model(folder, variant)
-    if model.about["data"]["features"] == "qt":
-        columns = ["qrs_onset_s", "t_end_s", "qt_ms", "qtc_ms"]
-        return print_each(
-            inputs, columns, lambda path: qt_intervals(model, path, names(leads), qtc)
-        )
-    reading = {"encoding": encoding, "decimal": decimal, "sheet": sheet, "separator": None}
-    classify = Classification(model, names(leads), reading, trust)
-    tables = classify.is_table(inputs[0])
-    measure = classify.of_table if tables else classify.of_record
-    print_each(inputs, ["label", "probability"], measure, by_row=tables)
+    options = PredictOptions(names(leads), qtc, encoding, decimal, sheet, trust)
+    answers = KINDS[model.data.features].answers(model, options, inputs[0])
+    print_each(inputs, answers.columns, answers.of, answers.by_row)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 import json
 import logging
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
@@ -62,35 +62,38 @@ def command(
     from experiments.specs.overrides import parse_setting
     from orchestrator.tracking.tracker import Tracker
 
-    changes: dict[str, Any] = dict(map(parse_setting, settings or []))
-    flags: dict[str, Any] = {"data.source": data, "repeats": repeats, "seed": seed}
-    flags |= {"data.label": label, "data.group": group, "data.ignore": names(ignore) or None}
+    flags = {
+        "data.source": data,
+        "data.label": label,
+        "data.group": group,
+        "data.ignore": names(ignore) or None,
+        "repeats": repeats,
+        "seed": seed,
+    }
+    changes = dict(map(parse_setting, settings or []))
     changes |= {key: value for key, value in flags.items() if value is not None}
 
     # MLflow's writer does its imports while this process does its own.
     with Tracker(tracking_uri) as tracker:
         from experiments.console import terminal
         from experiments.io.databases.download import Unavailable
-        from experiments.specs.spec import load_spec
+        from experiments.specs.loading import load_spec
         from experiments.study.conduct import conduct
 
-        def attempt() -> Any:
-            spec = load_spec(experiment, changes, names(only))
-            return conduct(spec, tracker, out, workers, address)
-
+        spec = load_spec(experiment, changes, names(only))
         try:
-            study = attempt()
+            study = conduct(spec, tracker, out, workers, address)
         except Unavailable as error:
             if not or_simulated:
                 raise
             logging.getLogger("hivesift").warning("%s\nRunning on SIMULATED data instead.", error)
-            changes["data.source"] = "simulated"
-            study = attempt()
+            spec = load_spec(experiment, changes | {"data.source": "simulated"}, names(only))
+            study = conduct(spec, tracker, out, workers, address)
     if as_json:
-        print(json.dumps(study.summary, indent=2))
+        print(json.dumps(study.summary.as_json(), indent=2))
     else:
         terminal.show_study(study)
-    if study.summary["failed"]:
+    if study.summary.failed:
         raise Exit(1)
 
 

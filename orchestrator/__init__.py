@@ -1,6 +1,13 @@
-"""Plans jobs, runs them on Ray actors, journals the results and logs them to MLflow."""
+"""Turns a feature table into scored runs. It knows tables, and nothing of where they came from.
 
-from typing import TYPE_CHECKING, Any
+- `table.py`, `models.py`: what comes in, and the final model that goes out.
+- `scoring/`: a subset in, a score out.
+- `selection/`: the plan of a feature search, and the scikit-learn selector. Start at its `plan.py`.
+- `runtime/`: jobs, the journal and Ray.
+- `tracking/`: MLflow.
+"""
+
+from typing import TYPE_CHECKING
 
 from orchestrator.errors import InputError
 from orchestrator.version import __version__
@@ -11,8 +18,8 @@ if TYPE_CHECKING:
 __all__ = ["InputError", "SubsetSelector", "__version__"]
 
 
-def __getattr__(name: str) -> Any:
-    """The selector needs scikit-learn and numba, which take a second to import."""
+def __getattr__(name: str) -> type:
+    """Import the selector on first use: it needs scikit-learn and numba, which take a second."""
     if name == "SubsetSelector":
         from orchestrator.selection.selector import SubsetSelector
 

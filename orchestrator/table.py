@@ -1,26 +1,40 @@
-"""The feature table."""
+"""The feature table: all that the orchestrator sees of a study's data."""
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from orchestrator.scoring.classes import Classes
+from orchestrator.scoring.outcome import Outcome
 
 
 @dataclass(frozen=True, eq=False)
 class FeatureTable:
-    """Values with a label and a group (subject) per row.
+    """Feature values, with a label and a subject for each row. Its arrays are read-only.
 
-    Labels index `classes`. Of two classes, the second is the positive one. NaN means missing.
+    Attributes
+    ----------
+    values : float array of shape (n_rows, n_features)
+        NaN means missing.
+    names
+        The name of each feature.
+    labels : array of shape (n_rows,)
+        What is to be predicted. For classes, an index into `outcome.classes`.
+    outcome
+        What the labels mean.
+    groups : int array of shape (n_rows,)
+        The subject of each row, numbered from 0.
     """
 
     values: np.ndarray
     names: tuple[str, ...]
     labels: np.ndarray
-    classes: tuple[str, ...]
+    outcome: Outcome
     groups: np.ndarray
 
     def __post_init__(self) -> None:
@@ -35,32 +49,47 @@ class FeatureTable:
     @classmethod
     def of(
         cls,
-        values: Any,
+        values: ArrayLike,
         names: Sequence[str],
         labels: Sequence[str] | np.ndarray,
         classes: Sequence[str],
-        groups: Sequence[Any] | np.ndarray,
+        groups: Iterable[Hashable],
     ) -> "FeatureTable":
-        """A table from labels and groups given by name."""
+        """Make a table of classes from labels and subjects that are given by name.
+
+        Parameters
+        ----------
+        values : array-like of shape (n_rows, n_features)
+            They are copied, and infinities become missing.
+        names
+            The name of each feature.
+        labels : shape (n_rows,)
+            The name of each row's class.
+        classes
+            All class names. Of two, the second is the positive one.
+        groups : shape (n_rows,)
+            The name of each row's subject.
+        """
         numbers = np.array(values, dtype=float, order="C").reshape(len(labels), len(names))
         numbers[~np.isfinite(numbers)] = np.nan
-        return cls(
-            numbers, tuple(names), encode(labels, classes), tuple(classes), encode(groups, ())
-        )
+        outcome = Classes(tuple(classes))
+        return cls(numbers, tuple(names), encode(labels, classes), outcome, encode(groups))
 
     @property
     def n_groups(self) -> int:
+        """The number of subjects."""
         return len(np.unique(self.groups))
 
     @cached_property
     def digest(self) -> str:
-        content = hashlib.sha256(json.dumps([self.names, self.classes]).encode())
+        """A hash of the content. Stored studies are found by it, so it must not change."""
+        content = hashlib.sha256(json.dumps([self.names, self.outcome.classes]).encode())
         for array in (self.values, self.labels, self.groups):
             content.update(np.ascontiguousarray(array).data)
         return content.hexdigest()
 
 
-def encode(names: Sequence[Any] | np.ndarray, known: Sequence[Any]) -> np.ndarray:
-    """Number the names: the known ones in their order, others as they first appear."""
+def encode(names: Iterable[Hashable], known: Sequence[Hashable] = ()) -> np.ndarray:
+    """Number the names from 0: the known ones in their order, then others as they first appear."""
     codes = {name: code for code, name in enumerate(known)}
     return np.array([codes.setdefault(name, len(codes)) for name in names], dtype=np.int64)

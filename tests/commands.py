@@ -60,6 +60,15 @@ def logged_runs(folder, uri=None):
     return client, parent, [run for run in runs if run is not parent]
 
 
+def answers_of(model, path):
+    """The rows that `predict` would print for one input, without their first cell."""
+    from experiments.kinds.kind import PredictOptions
+    from experiments.kinds.registry import KINDS
+
+    answers = KINDS[model.data.features].answers(model, PredictOptions(), path)
+    return [list(row) for row in answers.of(path)]
+
+
 def make(target, arguments=""):
     """The command for a target of the Makefile, with this environment taken as installed."""
     stamps = [f"--assume-old={sys.prefix}/.has-{extras}" for extras in ("base", "dev", "bench")]

@@ -3,8 +3,10 @@
 import numpy as np
 
 from orchestrator.runtime.jobs import Job, run_whole
+from orchestrator.scoring.classes import Classes
+from orchestrator.scoring.settings import ProtocolSettings
 from orchestrator.selection.plan import SelectionPlan
-from orchestrator.settings import ClassifierSettings, ProtocolSettings, SearchSettings
+from orchestrator.selection.settings import ClassifierSettings, SearchSettings
 from orchestrator.table import FeatureTable
 
 
@@ -17,7 +19,7 @@ def subjects_table(subjects=40, rows_each=2, features=12, shift=0.0, seed=0, cla
     labels = groups % classes
     values[:, :2] += shift * labels[:, None]
     names = tuple(f"f{column}" for column in range(features))
-    return FeatureTable(values, names, labels, tuple("abcdef"[:classes]), groups)
+    return FeatureTable(values, names, labels, Classes(tuple("abcdef"[:classes])), groups)
 
 
 def plan_for(table, search=None, classifier=None, protocol=None, seed=0):

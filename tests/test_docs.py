@@ -18,6 +18,7 @@ from experiments.io.databases.simulated import af_record
 from tests.commands import PROJECT, SCRIPT, make, summary_of
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
+RELEASED_PAGES = sorted((PROJECT / "tests" / "fixtures" / "released").glob("*.md"))
 SMALL = [
     "--repeats",
     "2",
@@ -28,9 +29,9 @@ SMALL = [
 ]
 
 
-def blocks(language):
+def blocks(language, pages=PAGES):
     found = {
-        page.name: re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S) for page in PAGES
+        page.name: re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S) for page in pages
     }
     return [pytest.param(texts, id=name) for name, texts in found.items() if texts]
 
@@ -74,7 +75,7 @@ def test_the_commands_run(home, texts):
         assert not re.search(r"\x1b|\bray\b.*\.py|INFO|Traceback", done.stdout + done.stderr)
 
 
-@pytest.mark.parametrize("texts", blocks("python"))
+@pytest.mark.parametrize("texts", blocks("python", PAGES + RELEASED_PAGES))
 def test_the_code_runs(home, ray_cluster, texts, capsys):
     for text in texts:
         exec(text, {})

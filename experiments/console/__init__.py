@@ -1,1 +1,1 @@
-"""What the commands share: start-up, progress and printing."""
+"""What the commands share: start-up and exit statuses (`launch.py`), and printing results."""

@@ -18,6 +18,7 @@ import typer
 
 
 def application(**options: Any) -> typer.Typer:
+    """Return a Typer application with plain help, and `options` besides."""
     return typer.Typer(
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -50,6 +51,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         except KeyboardInterrupt:
             _fail("Interrupted. Finished work is kept: the same command carries on.", 130)
         except BrokenPipeError:
+            # The reader, such as `head`, has gone. Python would fail again when it flushes at exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             raise typer.Exit(1) from None
         except OSError as error:
@@ -59,11 +61,13 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def names(listed: str | None) -> list[str]:
-    """The items of a comma-separated option."""
+    """Return the items of a comma-separated option."""
     return [name.strip() for name in (listed or "").split(",") if name.strip()]
 
 
 class _Notices(logging.Handler):
+    """Prints to whatever standard error is at the time, which a progress bar may have replaced."""
+
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
         print(prefix + record.getMessage(), file=sys.stderr, flush=True)
@@ -74,15 +78,18 @@ def _prepare_process() -> None:
     here = str(Path.cwd())
     if Path(here) != Path(__file__).resolve().parents[2]:
         sys.path[:] = [entry for entry in sys.path if entry not in ("", here)] + [here]
+    # A name that the terminal's encoding lacks must not end the command.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # A scheduler's SIGTERM ends a study as cleanly as Ctrl-C does.
     for interruption in (signal.SIGINT, signal.SIGTERM):
         signal.signal(interruption, signal.default_int_handler)
     # Collecting the libraries' objects at exit would take half a second.
     atexit.register(gc.freeze)
     log = logging.getLogger("hivesift")
-    log.handlers, log.propagate = [_Notices()], False
+    log.handlers = [_Notices()]
+    log.propagate = False
     log.setLevel(logging.INFO)
 
 

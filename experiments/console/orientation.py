@@ -14,21 +14,23 @@ def list_command() -> None:
     """Show the experiments, searchers, classifiers and databases."""
     from classifiers.registry import CLASSIFIERS
     from experiments.console.terminal import show
+    from experiments.display.text_table import TextTable
     from experiments.io.databases.known import DATABASES
-    from experiments.results.report.tabulation import TextTable
-    from experiments.specs.spec import BUILT_IN
+    from experiments.specs.loading import BUILT_IN
     from searchers.registry import SEARCHERS
 
-    def summary(kind: type) -> str:
-        return (kind.__doc__ or "").partition("\n")[0]
+    def first_line(documented: type) -> str:
+        return (documented.__doc__ or "").partition("\n")[0]
 
     sections = {
         "Experiments": {
             name: tomllib.loads(path.read_text("utf-8"))["description"]
             for name, path in BUILT_IN.items()
         },
-        "Searchers (search.method)": {name: summary(kind) for name, kind in SEARCHERS.items()},
-        "Classifiers (classifier.model)": {n: summary(k) for n, (k, _) in CLASSIFIERS.items()},
+        "Searchers (search.method)": {name: first_line(cls) for name, cls in SEARCHERS.items()},
+        "Classifiers (classifier.model)": {
+            name: first_line(entry.kernel) for name, entry in CLASSIFIERS.items() if entry.kernel
+        },
         "Databases (--data)": {name: database.citation for name, database in DATABASES.items()},
     }
     show(

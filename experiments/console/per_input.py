@@ -4,7 +4,6 @@ import logging
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 from typer import Exit
 
@@ -16,24 +15,42 @@ from orchestrator.errors import InputError
 def print_each(
     inputs: Sequence[Path],
     columns: Sequence[str],
-    measure: Callable[[Path], Iterable[Iterable[Any]]],
+    measure: Callable[[Path], Iterable[Iterable[object]]],
     by_row: bool = False,
 ) -> None:
-    """Rows start with the record's name, or `by_row` with their number from 1."""
-    header, failed = [["row" if by_row else "record", *columns]], False
+    """Print one CSV table for all inputs, and exit with 2 at the end if any was bad.
+
+    Parameters
+    ----------
+    inputs
+        Files, or folders of records.
+    columns
+        The header, after its first cell.
+    measure
+        Returns the rows of one input.
+    by_row
+        Start each row with its number from 1, not with the record's name.
+    """
+    header_is_due = True
+    failed = False
     for path in expand_folders(inputs):
         try:
-            rows, name = measure(path), record_name(path)
+            rows = measure(path)
+            name = record_name(path)
         except ValueError as error:
+            # Our own messages name the file already.
             place = "" if isinstance(error, InputError) else f"{path}: "
             logging.getLogger("hivesift").info("Error: %s%s", place, error)
             failed = True
             continue
-        prefix = f"{name}:" * (len(inputs) > 1)
-        write_rows(sys.stdout, header)
-        write_rows(
-            sys.stdout, ([f"{prefix}{n}" if by_row else name, *r] for n, r in enumerate(rows, 1))
-        )
-        header = []
+        if header_is_due:
+            write_rows(sys.stdout, [["row" if by_row else "record", *columns]])
+            header_is_due = False
+        if by_row:
+            prefix = f"{name}:" if len(inputs) > 1 else ""
+            named = ([f"{prefix}{number}", *row] for number, row in enumerate(rows, start=1))
+        else:
+            named = ([name, *row] for row in rows)
+        write_rows(sys.stdout, named)
     if failed:
         raise Exit(2)

@@ -1,45 +1,79 @@
-"""Extracted tables, cached on disk by the content of their records and their settings."""
+"""A table that was measured from a study's input, and its cache on disk."""
 
 import contextlib
 import hashlib
 import json
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
 from experiments.io.cache import cache_folder
 from experiments.io.writing import atomically
+from orchestrator.scoring.classes import Classes
 from orchestrator.table import FeatureTable
 
 # Raise this whenever a change alters any extracted value.
 _EXTRACTION_VERSION = 1
+# What reading a cached file can raise if it is missing, cut short or not ours.
+_UNREADABLE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
 
 
 @dataclass(frozen=True)
 class Extraction:
+    """A feature table, with what was learned while making it.
+
+    Attributes
+    ----------
+    table
+        The features, labels and subjects.
+    skipped
+        The records that could not be used, by name, with the reason.
+    extras
+        What new input needs to get the same features, such as a template beat. It is stored as
+        JSON, so the kind that wrote it validates it again before use.
+    """
+
     table: FeatureTable
     skipped: dict[str, str] = field(default_factory=dict)
-    """Unusable records, with the reason."""
-    extras: dict[str, Any] = field(default_factory=dict)
-    """JSON data that new records need to get the same features."""
+    extras: Mapping[str, object] = field(default_factory=dict)
 
 
-def cached(key: list[Any], extract: Callable[[], Extraction]) -> Extraction:
+def cached(key: Sequence[str], extract: Callable[[], Extraction]) -> Extraction:
+    """Return an extraction from the cache, or else make it and store it there.
+
+    Parameters
+    ----------
+    key
+        Everything that decides the table: a hash of the records, and the settings.
+    extract
+        Makes the table. It is called only if the cache has no sound copy.
+    """
     digest = hashlib.sha256(json.dumps([_EXTRACTION_VERSION, *key]).encode()).hexdigest()
     path = cache_folder() / "tables" / f"{digest[:32]}.npz"
-    damaged = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
-    with contextlib.suppress(*damaged), path.open("rb") as file, np.load(file) as stored:
-        names, classes, skipped, extras = json.loads(str(stored["about"]))
-        values, labels, groups = stored["values"], stored["labels"], stored["groups"]
-        table = FeatureTable(values, tuple(names), labels, tuple(classes), groups)
-        return Extraction(table, skipped, extras)
+    with contextlib.suppress(*_UNREADABLE):
+        return _load(path)
     extraction = extract()
-    table = extraction.table
-    about = json.dumps([table.names, table.classes, extraction.skipped, extraction.extras])
     # A cache that cannot be written only costs time.
-    with contextlib.suppress(OSError), atomically(path) as draft:
-        np.savez(draft, values=table.values, labels=table.labels, groups=table.groups, about=about)
+    with contextlib.suppress(OSError):
+        _save(path, extraction)
     return extraction
+
+
+def _load(path: Path) -> Extraction:
+    with path.open("rb") as file, np.load(file) as stored:
+        names, classes, skipped, extras = json.loads(str(stored["about"]))
+        outcome = Classes(tuple(classes))
+        table = FeatureTable(
+            stored["values"], tuple(names), stored["labels"], outcome, stored["groups"]
+        )
+    return Extraction(table, skipped, extras)
+
+
+def _save(path: Path, extraction: Extraction) -> None:
+    table = extraction.table
+    about = json.dumps([table.names, table.outcome.classes, extraction.skipped, extraction.extras])
+    with atomically(path) as draft:
+        np.savez(draft, values=table.values, labels=table.labels, groups=table.groups, about=about)

@@ -1,43 +1,55 @@
 """Reads records on the driver, which alone has the files, and measures them on the workers."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from experiments.io.databases.cohort import Record
 from experiments.io.progress import Progress
 from orchestrator.errors import InputError
 from orchestrator.runtime.pool import Pool, Task
 
-Item = TypeVar("Item")
-Value = TypeVar("Value")
-
-
-def read_each(
-    records: Sequence[Record], read: Callable[[Record], Value]
-) -> tuple[dict[Record, Value], dict[str, str]]:
-    """What each record gave, and by name why the others could not be read."""
-    found, skipped = {}, {}
-    for record in records:
-        try:
-            found[record] = read(record)
-        except InputError as error:
-            skipped[record.name] = str(error)
-    return found, skipped
+ItemT = TypeVar("ItemT")
+ValueT = TypeVar("ValueT")
 
 
 def gather(
-    items: Sequence[Item],
-    read: Callable[[Item], tuple[Any, ...]],
-    measure: Callable[..., Value],
+    items: Sequence[ItemT],
+    read: Callable[[ItemT], tuple[object, ...]],
+    measure: Callable[..., ValueT],
     pool: Pool,
-) -> tuple[dict[Item, Value], dict[str, str]]:
-    """`measure(*read(item))` for each usable item, in order, and by name why the others failed."""
-    found, skipped = {}, {}
+) -> tuple[dict[ItemT, ValueT], dict[str, str]]:
+    """Compute `measure(*read(item))` for each item, and skip those that cannot be used.
 
+    Parameters
+    ----------
+    items
+        Records or subjects. Messages name them by their `str`.
+    read
+        Runs on the driver. It raises `InputError` to have an item skipped.
+    measure
+        Runs on a worker, so it must be importable. It raises `ValueError` to have an item skipped.
+    pool
+        The workers.
+
+    Returns
+    -------
+    measured
+        The value of each usable item, in the order of `items`.
+    skipped
+        The reason for each other item, sorted by name.
+
+    Raises
+    ------
+    InputError
+        If no item can be used.
+    """
+    measured: dict[ItemT, ValueT] = {}
+    skipped: dict[str, str] = {}
+
+    # The pool takes tasks as workers fall free, so only a few records are in memory at once.
     def tasks() -> Iterator[Task]:
         for item in items:
             try:
-                yield Task(_measured, (measure, read(item)), item)
+                yield Task(_value_or_refusal, (measure, read(item)), item)
             except InputError as error:
                 skipped[str(item)] = str(error)
 
@@ -49,15 +61,21 @@ def gather(
             if isinstance(task.value, ValueError):
                 skipped[str(task.ticket)] = str(task.value)
             else:
-                found[task.ticket] = task.value
-            progress(len(found) + len(skipped), len(items))
-    if not found:
+                measured[task.ticket] = task.value
+            progress(len(measured) + len(skipped), len(items))
+    if not measured:
         reason = next((f"{name}: {why}" for name, why in skipped.items()), "there are none")
         raise InputError(f"none of the records can be used ({reason})")
-    return {item: found[item] for item in items if item in found}, dict(sorted(skipped.items()))
+
+    # Workers finish in any order, and the table must not depend on that.
+    in_order = {item: measured[item] for item in items if item in measured}
+    return in_order, dict(sorted(skipped.items()))
 
 
-def _measured(_shared: Any, measure: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+def _value_or_refusal(
+    _shared: object, measure: Callable[..., ValueT], arguments: tuple[object, ...]
+) -> ValueT | ValueError:
+    """Return a bad record's error as a value. Raised, it would count as a failure of the task."""
     try:
         return measure(*arguments)
     except ValueError as error:

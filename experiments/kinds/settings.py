@@ -1,65 +1,68 @@
-"""The `[data]` section of a spec."""
+"""The settings that all kinds have. A kind adds its own by subclassing these.
 
-from typing import Any, ClassVar, Literal
+A spec may hold the keys of any kind. So `registry.py` joins all the subclasses into one class,
+whose instances serve as any kind's settings.
+"""
 
-from pydantic import Field, field_validator
+from typing import Annotated, Any, ClassVar, Literal
 
-from orchestrator.settings import Section
+from pydantic import BeforeValidator, Field
 
-_TABLE = ("label", "group", "ignore", "positive", "missing")
-_FILE = ("encoding", "separator", "decimal", "sheet")
-_EXTRACTION = {
-    "hrv": ("lead", "normalise_rate", "remove_ectopic", "extended"),
-    "beats": ("lead", "beats", "template_subjects", "draw_seed"),
-    "strips": ("lead", "strips", "rate_hz"),
-    "qt": ("lead", "neighbours"),
-}
+from orchestrator.scoring.settings import ProtocolSettings
+from orchestrator.sections import Section
+from orchestrator.selection.settings import ClassifierSettings, SearchSettings
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, list):
+        return [str(item) for item in value]
+    return str(value) if isinstance(value, int | float) else value
+
+
+# A column or a class may be called 1, which TOML reads as a number.
+Name = Annotated[str | None, BeforeValidator(_as_text)]
+Names = Annotated[list[str], BeforeValidator(_as_text)]
 
 
 class DataSettings(Section):
-    # These decide what is read. Their effect is in the data's hash, and no variant may change them.
-    READING_KEYS: ClassVar = frozenset(f"data.{key}" for key in ("source", *_TABLE, *_FILE))
+    """The `[data]` section: where the data lie, and how a table or a `labels.csv` is read."""
+
+    READING_KEYS: ClassVar[tuple[str, ...]]
+    """The fields that decide what is read. Their effect is in the data's hash, so they are no
+    part of a study's identity, and no variant may change them."""
 
     source: str = Field("", description="a database's name, a path or 'simulated'")
-    features: Literal["table", "hrv", "beats", "strips", "qt"] = "table"
+    features: str = Field("table", description="the kind of study")
 
-    label: str | None = Field(None, description="the column of classes")
-    group: str | None = Field(None, description="the column of subjects")
-    ignore: list[str] = Field([], description="columns that are no features")
-    positive: str | None = Field(None, description="of two classes, the one to detect")
-    missing: list[str] = Field([], description="further spellings of a missing value")
+    label: Name = Field(None, description="the column of classes")
+    group: Name = Field(None, description="the column of subjects")
+    ignore: Names = Field([], description="columns that are no features")
+    positive: Name = Field(None, description="of two classes, the one to detect")
+    missing: Names = Field([], description="further spellings of a missing value")
     encoding: str | None = None
     separator: str | None = Field(None, pattern=r'^[^"\r\n]$')
     decimal: Literal[".", ","] | None = None
-    sheet: str | None = None
+    sheet: Name = None
 
-    lead: str | None = Field(None, description="the ECG signal; default lead II or the first")
-    beats: int = Field(100, ge=1, description="beats: how many to draw from each subject")
-    template_subjects: int | None = Field(None, ge=1, description="beats: default 1 in 8 healthy")
-    draw_seed: int = Field(0, ge=0, description="beats: decides which are drawn")
-    strips: int = Field(6, ge=1, description="strips: most ten-second strips from a record")
-    rate_hz: int = Field(
-        500, ge=50, le=2000, description="strips: the rate that they are brought to"
-    )
-    neighbours: int = Field(4, ge=0, le=50, description="qt: like beats averaged in, on each side")
-    normalise_rate: bool = Field(False, description="hrv: scale to 75 beats a minute first")
-    extended: bool = Field(False, description="hrv: add ectopy, complexity and the P wave")
-    remove_ectopic: bool = Field(True, description="hrv: remove ectopic beats")
+    @property
+    def simulated(self) -> bool:
+        """Whether the data are made up, which every output must then say."""
+        return self.source == "simulated"
 
-    @field_validator(
-        "label", "group", "positive", "sheet", "ignore", "missing", "lead", mode="before"
-    )
-    @classmethod
-    def _numbers_are_names_too(cls, value: Any) -> Any:
-        if isinstance(value, list):
-            return [str(item) for item in value]
-        return str(value) if isinstance(value, int | float) else value
 
-    def in_use(self) -> dict[str, Any]:
-        """The settings that bear on this kind of features."""
-        own = _EXTRACTION[self.features] if self.features != "table" else _TABLE + _FILE
-        return self.model_dump(include={"source", "features", *own}, exclude_none=True)
+DataSettings.READING_KEYS = tuple(key for key in DataSettings.model_fields if key != "features")
 
-    def extraction_key(self) -> str:
-        """Equal for settings that give the same table from the same records."""
-        return self.model_dump_json(include={"features", *_EXTRACTION.get(self.features, ())})
+
+class RecordSettings(DataSettings):
+    """The `[data]` section of a kind that measures ECG records."""
+
+    lead: Name = Field(None, description="the ECG signal; default lead II or the first")
+
+
+class VariantSettings(Section):
+    """The sections that a variant may change. A kind may add a section of its own."""
+
+    data: DataSettings = DataSettings()
+    search: SearchSettings = SearchSettings()
+    classifier: ClassifierSettings = ClassifierSettings()
+    protocol: ProtocolSettings = ProtocolSettings()

@@ -1,14 +1,17 @@
-"""Dotted keys over nested settings."""
+"""Dotted keys over nested settings: `search.budget` stands for `{"search": {"budget": ...}}`."""
 
 import tomllib
-from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 from orchestrator.errors import InputError
 
+if TYPE_CHECKING:
+    # `run` imports this module before it starts MLflow's writer, and pydantic would delay that.
+    from orchestrator.sections import Settings
 
-def parse_setting(text: str) -> tuple[str, Any]:
-    """`KEY=VALUE`, where the value is TOML or else a bare word."""
+
+def parse_setting(text: str) -> tuple[str, object]:
+    """Read the `KEY=VALUE` of `--set`. The value is TOML, or else a bare word."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not (equals and key):
         raise InputError(f"--set takes KEY=VALUE, such as search.budget=500; got '{text}'")
@@ -20,12 +23,25 @@ def parse_setting(text: str) -> tuple[str, Any]:
         return key, value
 
 
-def nested(key: str, value: Any) -> dict[str, Any]:
+def nested(key: str, value: object) -> "Settings":
+    """Turn one dotted key and its value into nested tables."""
     head, _, rest = key.partition(".")
     return {head: nested(rest, value) if rest else value}
 
 
-def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def flattened(settings: "Settings", prefix: str = "") -> "Settings":
+    """Turn nested tables into dotted keys, each after `prefix`."""
+    flat = {}
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            flat.update(flattened(value, f"{prefix}{key}."))
+        else:
+            flat[prefix + key] = value
+    return flat
+
+
+def merged(base: "Settings", changes: "Settings") -> "Settings":
+    """Return `base` with the changes made. Tables are merged key by key."""
     result = dict(base)
     for key, value in changes.items():
         both_tables = isinstance(value, dict) and isinstance(result.get(key), dict)
@@ -33,22 +49,14 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return result
 
 
-def without(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`base` less every setting that `changes` makes."""
+def without(base: "Settings", changes: "Settings") -> "Settings":
+    """Return `base` less every setting that `changes` makes."""
     result = {}
     for key, value in base.items():
         if key not in changes:
             result[key] = value
         elif isinstance(value, dict) and isinstance(changes[key], dict):
-            result |= {key: rest} if (rest := without(value, changes[key])) else {}
+            rest = without(value, changes[key])
+            if rest:
+                result[key] = rest
     return result
-
-
-def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in settings.items():
-        if isinstance(value, dict):
-            flat |= flattened(value, f"{prefix}{key}.")
-        else:
-            flat[prefix + key] = value
-    return flat

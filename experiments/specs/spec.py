@@ -1,66 +1,67 @@
-"""The spec of an experiment: what it holds, and how it is loaded and written back."""
+"""The spec of a study: what it holds, what identifies it, and how it is written back."""
 
 import hashlib
 import json
-import tomllib
-from collections.abc import Mapping, Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import tomli_w
 from pydantic import BaseModel, Field, ValidationError
 
-from experiments.io.databases.catalogue import is_named
-from experiments.io.formats import SPEC_FORMAT, check_format
-from experiments.io.text import fold, read_text
+from experiments.io.formats import SPEC_FORMAT
+from experiments.kinds.kind import Kind
+from experiments.kinds.registry import KINDS, AnyVariantSettings
 from experiments.kinds.settings import DataSettings
-from experiments.specs.overrides import flattened, merged, nested, without
-from orchestrator.errors import InputError, explain, suggest
-from orchestrator.settings import (
-    ClassifierSettings,
-    ExecutionSettings,
-    ProtocolSettings,
-    QTSettings,
-    SearchSettings,
-    Section,
-)
+from experiments.specs.overrides import flattened, merged
+from orchestrator.errors import InputError, explain
+from orchestrator.runtime.settings import ExecutionSettings
+from orchestrator.sections import Section, Settings
 
-BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
-Model = TypeVar("Model", bound=BaseModel)
+SectionT = TypeVar("SectionT", bound=BaseModel)
+
+READING_KEYS = frozenset(f"data.{key}" for key in DataSettings.READING_KEYS)
 
 
-class Variant(Section):
-    """The settings that a variant may change."""
+class Variant(AnyVariantSettings):
+    """The settings of one variant in full: `data`, `search`, `classifier`, `protocol` and so on."""
 
-    data: DataSettings = DataSettings()
-    search: SearchSettings = SearchSettings()
-    classifier: ClassifierSettings = ClassifierSettings()
-    protocol: ProtocolSettings = ProtocolSettings()
-    qt: QTSettings = QTSettings()
+    @property
+    def kind(self) -> Kind[Any, Any]:
+        """Its kind of study."""
+        return KINDS[self.data.features]
 
-    def in_use(self) -> dict[str, Any]:
-        sections = ["data", "search", "classifier", "protocol"]
-        if self.data.features == "qt":
-            sections.append("qt")
-        return {name: getattr(self, name).in_use() for name in sections}
+    def data_in_use(self) -> Settings:
+        """Return the settings of `[data]` that bear on its table, wherever the data lie."""
+        return self.data.model_dump(include={"features", *self.kind.data_keys}, exclude_none=True)
 
-    def parameters(self) -> dict[str, Any]:
-        """By dotted key. Where the data lie is left out, since they may move."""
-        return flattened(without(self.in_use(), {"data": {"source": None}}))
+    def in_use(self) -> Settings:
+        """Return the settings that have an effect on this kind of study, by section."""
+        sections = self.kind.variant_settings.model_fields
+        settings = {name: getattr(self, name).in_use() for name in sections}
+        return settings | {"data": {"source": self.data.source, **self.data_in_use()}}
+
+    def parameters(self) -> Settings:
+        """Return the same by dotted key, without `data.source`, since the data may move."""
+        return flattened(self.in_use() | {"data": self.data_in_use()})
 
 
 class Published(Section):
+    """The `[published]` section: a paper's scores by variant, to show beside ours."""
+
     source: str = Field("", description="the database that the figures were obtained on")
     scores: dict[str, float] = Field({})
 
 
 class StatisticsSettings(Section):
+    """The `[statistics]` section: what the study's ANOVA compares."""
+
     metric: Literal["held_out_score", "search_score"] = "held_out_score"
     variants: list[str] = Field([], description="those that the ANOVA compares; default all")
 
 
 class Spec(Variant):
+    """A whole study. Its own sections are the defaults, which each of `variants` may override."""
+
     format: Literal[1] = 1
     name: str = Field(pattern=r"^\w[\w .+-]{0,99}$")
     description: str = ""
@@ -69,95 +70,48 @@ class Spec(Variant):
     execution: ExecutionSettings = ExecutionSettings()
     statistics: StatisticsSettings = StatisticsSettings()
     published: Published = Published()
-    variants: dict[str, dict[str, Any]] = Field({})
+    variants: dict[str, Settings] = Field({})
 
     @cached_property
     def resolved(self) -> dict[str, Variant]:
         """Each variant in full. Without any, there is one, named for the searcher."""
         base = self.model_dump(include=set(Variant.model_fields), exclude_unset=True)
         return {
-            name: _validated(Variant, merged(base, changes), f"variants.{name}.")
+            name: validated(Variant, merged(base, changes), f"variants.{name}.")
             for name, changes in (self.variants or {self.search.method: {}}).items()
         }
 
     def digest(self, data_digest: str) -> str:
-        """Names the study. Settings at their defaults are left out, so new ones change nothing."""
+        """Return the study's identity: a hash of its data, name, seed and variants.
+
+        Settings at their defaults are left out, so a new setting changes no stored study's hash.
+        """
         variants = {}
         for name, variant in self.resolved.items():
             changed = flattened(variant.model_dump(exclude_defaults=True))
             variants[name] = {
                 key: value
                 for key, value in variant.parameters().items()
-                if key in changed and key not in DataSettings.READING_KEYS
+                if key in changed and key not in READING_KEYS
             }
         identity = json.dumps([data_digest, self.name, self.seed, variants], sort_keys=True)
         return hashlib.sha256(identity.encode()).hexdigest()
 
     def to_toml(self) -> str:
-        given = self.model_dump(exclude_unset=True, exclude_none=True)
-        rest = self.model_dump(exclude=set(Variant.model_fields), exclude_none=True)
-        settings = merged(merged({"format": SPEC_FORMAT} | self.in_use(), given), rest)
+        """Return the spec with its defaults spelt out, so that it can repeat the study."""
+        settings = {"format": SPEC_FORMAT} | self.in_use()
+        # A setting that has no effect on the defaults may have one on a variant.
+        settings = merged(settings, self.model_dump(exclude_unset=True, exclude_none=True))
+        study_wide = self.model_dump(exclude=set(Variant.model_fields), exclude_none=True)
+        settings = merged(settings, study_wide)
+        # The variants come last in the file.
         settings["variants"] = settings.pop("variants")
         return tomli_w.dumps(settings)
 
 
-def load_spec(
-    experiment: str | Path, changes: Mapping[str, Any] | None = None, only: Sequence[str] = ()
-) -> Spec:
-    """A built-in experiment or a TOML file, with changes by dotted key that win over variants."""
-    path = BUILT_IN.get(str(experiment), Path(experiment).expanduser())
-    if not path.is_file():
-        hint = "" if path.suffix else f" {suggest(str(experiment), BUILT_IN)}"
-        raise InputError(f"there is no experiment or spec file '{experiment}'.{hint}")
-    text = read_text(path)
+def validated(section: type[SectionT], settings: Settings, prefix: str = "") -> SectionT:
+    """Check a user's settings. `prefix` is where they stand in the spec, for the message."""
     try:
-        settings = {"name": path.stem} | tomllib.loads(text)
-        return _build(settings, path.parent, changes or {}, only)
-    except (tomllib.TOMLDecodeError, InputError) as error:
-        raise InputError(f"{experiment}: {error}") from None
-
-
-def _build(
-    settings: dict[str, Any], folder: Path, changes: Mapping[str, Any], only: Sequence[str]
-) -> Spec:
-    check_format("it", settings.get("format"), SPEC_FORMAT)
-    change: dict[str, Any] = {}
-    for key, value in changes.items():
-        change = merged(change, nested(key, value))
-    settings = merged(settings, change)
-    spec = _validated(Spec, settings, "")
-
-    if not spec.data.source:
-        raise InputError("it names no data. Give --data, or set data.source")
-    if not is_named(spec.data.source):
-        start = Path.cwd() if "source" in change.get("data", {}) else folder
-        source = (start / Path(spec.data.source).expanduser()).resolve()
-        if is_named(name := fold(spec.data.source)) and not source.exists():
-            source = Path(name)
-        settings = merged(settings, {"data": {"source": str(source)}})
-    for name, overrides in spec.variants.items():
-        if not name.strip() or len(name) > 200:
-            raise InputError("a variant's name must have 1 to 200 characters")
-        for key in flattened(overrides).keys() & {*DataSettings.READING_KEYS, "data.features"}:
-            raise InputError(f"variants.{name}.{key}: all variants read the same data")
-    known = spec.variants or spec.resolved
-    for name in only:
-        if name not in known:
-            raise InputError(f"--only: there is no variant '{name}'. {suggest(name, known)}")
-    settings["variants"] = {
-        name: without(overrides, change)
-        for name, overrides in spec.variants.items()
-        if name in only or not only
-    }
-    compared = [name for name in spec.statistics.variants if name in only or not only]
-    spec = _validated(Spec, merged(settings, {"statistics": {"variants": compared}}), "")
-    for name in set(compared) - set(spec.resolved):
-        raise InputError(f"statistics.variants: no '{name}'. {suggest(name, spec.resolved)}")
-    return spec
-
-
-def _validated(model: type[Model], settings: Mapping[str, Any], prefix: str) -> Model:
-    try:
-        return model.model_validate(settings)
+        return section.model_validate(settings)
     except ValidationError as error:
-        raise InputError(explain(model, error, prefix)) from None
+        raise InputError(explain(section, error, prefix)) from None

@@ -1,146 +1,119 @@
-"""One study from spec to files: data, plans, jobs, final models, results."""
+"""One study from spec to files: input, tables, plans, jobs, final models, results."""
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from experiments.io.progress import Progress, duration
+from classifiers.registry import CLASSIFIERS
+from experiments.io.progress import Progress
 from experiments.io.writing import write_text
-from experiments.results.folder import RESULT_FILES, claim
-from experiments.results.write import Study, write_results
-from experiments.specs.spec import Spec
+from experiments.results.folder import claim
+from experiments.results.write import Findings, StudyOutput, write_results
+from experiments.specs.spec import Spec, Variant
 from experiments.study.final_models import fit_final_models
-from experiments.study.study_data import Material, open_material
+from experiments.study.reporting import (
+    StudyObserver,
+    begin_tracking,
+    collected_warnings,
+    end_tracking,
+)
+from experiments.study.study_data import StudyData, check_variants, measure
 from orchestrator.errors import InputError
-from orchestrator.runtime.execution import Outcome, execute
-from orchestrator.runtime.jobs import Plan
+from orchestrator.runtime.execution import Execution, execute
+from orchestrator.runtime.jobs import RoleKind
 from orchestrator.runtime.journal import Journal
 from orchestrator.runtime.lazy_pool import LazyPool
-from orchestrator.tracking.tracker import Tracker, redact
-from orchestrator.version import __version__
+from orchestrator.tracking.tracker import Tracker
 
 log = logging.getLogger("hivesift")
-
-_LONG_S = 60
 
 
 def conduct(
     spec: Spec, tracker: Tracker, out: Path | None, workers: int | None, address: str | None
-) -> Study:
+) -> StudyOutput:
+    """Run a study, or resume it, and write its output folder.
+
+    Parameters
+    ----------
+    spec
+        The study.
+    tracker
+        Logs it to MLflow.
+    out
+        The output folder. By default `results/NAME-HASH`.
+    workers
+        The most Ray workers. By default one for each free CPU.
+    address
+        A Ray cluster to join. By default a private Ray is started, and only if there is work.
+
+    Returns
+    -------
+    StudyOutput
+        Jobs that failed raise nothing. They are listed in its summary.
+    """
     if workers is not None and workers < 1:
         raise InputError(f"--workers must be 1 or more, got {workers}")
-    with _warnings() as notices:
-        material = open_material(spec)
-    digest = spec.digest(material.digest)
+    variants = spec.resolved
+    with collected_warnings() as notices:
+        source = spec.kind.open(spec.data)
+        check_variants(source, variants, spec.seed)
+    digest = spec.digest(source.digest)
     folder = out or Path("results", f"{spec.name}-{digest[:8]}")
-    gpus = any(variant.classifier.model == "cnn" for variant in spec.resolved.values())
 
     with (
         claim(folder, digest) as folder_id,
-        LazyPool(address, workers, spec.execution.attempts, gpus) as pool,
+        LazyPool(address, workers, spec.execution.attempts, _use_gpu(variants.values())) as pool,
         ThreadPoolExecutor(1) as meanwhile,
     ):
-        plans = material.plans(pool)
-        _begin_tracking(tracker, spec, material.describe(), folder, folder_id)
-        outcome = _work(folder, material, plans, pool, tracker)
+        data = measure(source, variants, spec.seed, pool)
+        parameters = {name: v.parameters() | {"seed": spec.seed} for name, v in variants.items()}
+        begin_tracking(tracker, spec.name, digest, data.summary(), parameters, folder, folder_id)
+        execution = _run_jobs(spec, data, folder, pool, tracker)
         # Ray takes over a second to stop, and spends it waiting.
         stopping = meanwhile.submit(pool.close)
-        if (repeats := max((run.repeat + 1 for run in outcome.runs), default=0)) > spec.repeats:
+
+        repeats = max((run.repeat + 1 for run in execution.runs), default=0)
+        if repeats > spec.repeats:
             log.info("%s already holds %d repeats. All are kept and reported.", folder, repeats)
             spec = spec.model_copy(update={"repeats": repeats})
-        study = write_results(folder, spec, material, plans, outcome, pool.usage, notices)
-        figures = {f"anova_{key}": study.summary["anova"][key] for key in ("f", "p")}
-        problem = tracker.end(
-            "FAILED" if outcome.failures else "FINISHED",
-            figures | {"runs": len(study.runs)},
-            [folder / name for name in RESULT_FILES],
+        findings = Findings(
+            data=data.summary(),
+            candidates={name: plan.candidates for name, plan in data.plans.items()},
+            execution=execution,
+            usage=pool.usage,
+            example=data.example(spec, execution.runs),
+            notices=notices,
         )
+        output = end_tracking(tracker, write_results(folder, spec, findings))
         stopping.result()
-
-    shown = redact(tracker.uri, tracker.uri)
-    if not problem:
-        return replace(study, tracking_uri=shown)
-    log.warning(
-        "The results are complete, but MLflow at %s is not (%s). "
-        "Run the same command again to fill it in.",
-        shown,
-        problem,
-    )
-    return study
+    return output
 
 
-def _work(
-    folder: Path,
-    material: Material,
-    plans: dict[str, Plan],
-    pool: LazyPool,
-    tracker: Tracker,
-) -> Outcome:
-    spec = material.spec
+def _run_jobs(
+    spec: Spec, data: StudyData, folder: Path, pool: LazyPool, tracker: Tracker
+) -> Execution:
+    """Run what the folder's journal lacks, and then fit the final models."""
+    # Written early, so that an interrupted study can be resumed from its folder alone.
     if not (folder / "spec.toml").exists():
         write_text(folder / "spec.toml", spec.to_toml())
-    title = spec.name + " (simulated data)" * (spec.data.source == "simulated")
+    title = f"{spec.name} (simulated data)" if spec.data.simulated else spec.name
     with contextlib.closing(Journal(folder)) as journal, Progress(title) as progress:
-        outcome = execute(
-            plans, spec.repeats, journal, pool, spec.execution, tracker.log, progress, _announce
-        )
-        if not outcome.failures:
+        observer = StudyObserver(progress, tracker)
+        execution = execute(data.plans, spec.repeats, journal, pool, spec.execution, observer)
+        if not execution.failures:
             journal.forget_steps()
-    fit_final_models(folder, material, plans, outcome, pool)
-    for job, cause in outcome.failures:
-        repeat = f", repeat {job.repeat}" * (job.repeat >= 0)
+
+    unfitted = fit_final_models(folder, data, execution.runs, pool, spec.execution.job_timeout_s)
+    failures = execution.failures + unfitted
+    for job, cause in failures:
+        repeat = "" if job.role.kind is RoleKind.FINAL else f", repeat {job.repeat}"
         log.warning("Failed: %s%s, %s: %s", job.variant, repeat, job.role, cause)
-    return outcome
+    return replace(execution, failures=failures)
 
 
-@contextlib.contextmanager
-def _warnings() -> Iterator[list[str]]:
-    """Collect the warnings about the data, for the report."""
-    found: list[str] = []
-
-    def note(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING:
-            found.append(record.getMessage())
-        return True
-
-    log.addFilter(note)
-    try:
-        yield found
-    finally:
-        log.removeFilter(note)
-
-
-def _announce(seconds: float, workers: int) -> None:
-    if seconds > _LONG_S:
-        log.info(
-            "Estimated time: up to %s with --workers %d, less where searches stop early. "
-            "You can interrupt it; the same command carries on.",
-            duration(seconds),
-            workers,
-        )
-
-
-def _begin_tracking(
-    tracker: Tracker, spec: Spec, data: dict[str, Any], folder: Path, folder_id: str
-) -> None:
-    digest = spec.digest(data["hash"])
-    tags = {
-        "study": f"{spec.name}-{digest[:8]}" + " (simulated)" * data["simulated"],
-        "hivesift.study": digest,
-        "data": data["name"],
-        "data_hash": data["hash"],
-        "simulated": str(data["simulated"]).lower(),
-        "hivesift.version": __version__,
-    }
-    seed = {"seed": spec.seed}
-    variants = {name: variant.parameters() | seed for name, variant in spec.resolved.items()}
-    shared = {
-        key: value
-        for key, value in next(iter(variants.values())).items()
-        if all(other.get(key) == value for other in variants.values())
-    }
-    tracker.begin(folder, spec.name, folder_id, tags, shared, variants)
+def _use_gpu(variants: Iterable[Variant]) -> bool:
+    models = {variant.classifier.model for variant in variants}
+    return any(entry.uses_gpu for name, entry in CLASSIFIERS.items() if name in models)

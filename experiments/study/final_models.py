@@ -1,51 +1,105 @@
-"""Fits each variant's final model on all rows, unless the folder already has it."""
+"""Fits and stores each variant's final model, and opens one for `predict`."""
 
-import contextlib
-from collections.abc import Callable, Mapping
+import logging
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from experiments.kinds.kind import FinalModel
+from experiments.results.folder import read_identity
 from experiments.results.model_files import load_model, model_path, save_model
-from experiments.study.study_data import Material
-from orchestrator.errors import InputError
-from orchestrator.runtime.execution import Outcome
-from orchestrator.runtime.jobs import Job, Plan, final_model
+from experiments.results.summary import best_variant, read_summary
+from experiments.study.study_data import StudyData
+from orchestrator.errors import InputError, suggest
+from orchestrator.runtime.execution import Failure
+from orchestrator.runtime.jobs import Job, Role, RoleKind, final_model
 from orchestrator.runtime.pool import Pool, Task
+from orchestrator.runtime.runs import Run
+
+log = logging.getLogger("hivesift")
+
+# What `summary.json` gives as the repeat of a job that belongs to none.
+_NO_REPEAT = -1
 
 
 def fit_final_models(
     folder: Path,
-    material: Material,
-    plans: Mapping[str, Plan],
-    outcome: Outcome,
+    data: StudyData,
+    runs: Sequence[Run],
     pool: Callable[[], Pool],
-) -> None:
-    """A model that cannot be fitted joins the outcome's failures."""
+    limit_s: float | None,
+) -> list[Failure]:
+    """Fit each variant's final model on all rows, unless the folder already has it.
+
+    Parameters
+    ----------
+    folder
+        The output folder.
+    data, runs
+        The study's tables and plans, and the runs of all its variants.
+    pool
+        Starts the workers. It is called only if there is a model to fit.
+    limit_s
+        The most seconds for one fit.
+
+    Returns
+    -------
+    list of Failure
+        The models that could not be fitted.
+    """
     tasks = []
-    for name, plan in plans.items():
-        runs = [replace(run, curves={}) for run in outcome.runs if run.variant == name]
-        basis = [plan.digest, [run.repeat for run in runs]]
-        with contextlib.suppress(InputError):
-            if not runs or load_model(model_path(folder, name)).about.get("basis") == basis:
-                continue
-        tasks.append(
-            Task(final_model, (name, runs), (name, basis), material.spec.execution.job_timeout_s)
-        )
+    for name, plan in data.plans.items():
+        # The curves are of no use to a worker, and are most of a run's size.
+        own_runs = [replace(run, curves={}) for run in runs if run.variant == name]
+        basis = (plan.digest, [run.repeat for run in own_runs])
+        if own_runs and _stored_basis(model_path(folder, name)) != basis:
+            tasks.append(Task(final_model, (name, own_runs), (name, basis), limit_s))
     if not tasks:
-        return
-    pool().share(plans)
+        return []
+
+    failures = []
+    pool().share(data.plans)
     for task in pool().stream(tasks):
         name, basis = task.ticket
         if task.error:
-            outcome.failures.append((Job(name, -1, "final model"), task.error))
+            failures.append(Failure(Job(name, _NO_REPEAT, Role(RoleKind.FINAL)), task.error))
             continue
-        extraction, data = material.extractions[name], material.spec.resolved[name].data
-        settings = {key: value for key, value in data.in_use().items() if key != "source"}
-        task.value.about.update(
-            basis=basis,
-            data=settings,
-            classes=extraction.table.classes,
-            extras=extraction.extras,
-            simulated=data.source == "simulated",
+        extraction = data.extractions[name]
+        settings = data.variants[name].data
+        outcome = extraction.table.outcome
+        final = FinalModel(
+            task.value, settings, outcome, extraction.extras, settings.simulated, basis
         )
-        save_model(model_path(folder, name), task.value)
+        save_model(model_path(folder, name), final)
+    return failures
+
+
+def open_model(folder: Path, variant: str | None) -> FinalModel[Any]:
+    """Load a final model from an output folder.
+
+    Without a `variant` it is that with the best held-out score, of those that work on a new
+    subject without any of that subject's labels.
+    """
+    if not (read_identity(folder) and (folder / "summary.json").exists()):
+        raise InputError(f"{folder} is not the output folder of a finished study")
+    variants = read_summary(folder).variants
+    if variant is None:
+        general = {name: figures for name, figures in variants.items() if not figures.needs_marks}
+        variant = best_variant(general or variants)
+        if variant is None:
+            raise InputError(f"no run in {folder} has finished, so there is no model")
+        log.info("Using the variant %s; --variant sets another.", variant)
+    elif variant not in variants:
+        raise InputError(f"{folder} has no variant '{variant}'. {suggest(variant, variants)}")
+    model = load_model(model_path(folder, variant))
+    if model.simulated:
+        log.warning("This model learned from SIMULATED data.")
+    return model
+
+
+def _stored_basis(path: Path) -> tuple[str, list[int]] | None:
+    try:
+        return load_model(path).basis
+    except InputError:
+        return None

@@ -1,156 +1,111 @@
-"""The data of a study, from first look to the plans of its variants."""
+"""From a study's input to the table and the plan of each variant."""
 
+import json
 import logging
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from experiments.io.databases.catalogue import is_named, open_cohort
-from experiments.io.databases.cohort import Cohort
-from experiments.kinds.beats import extraction as beats
+from classifiers.registry import CLASSIFIERS
 from experiments.kinds.extraction import Extraction
-from experiments.kinds.hrv.extraction import hrv_names, hrv_table
-from experiments.kinds.qt.across_records import AcrossRecordsPlan
-from experiments.kinds.qt.extraction import qt_table
-from experiments.kinds.qt.within_record import WithinRecordPlan
-from experiments.kinds.settings import DataSettings
-from experiments.kinds.strips.extraction import strip_names, strip_table
-from experiments.kinds.strips.plan import SignalPlan
-from experiments.kinds.table.reading import user_table
-from experiments.specs.spec import Spec, Variant
+from experiments.kinds.kind import Source
+from experiments.kinds.registry import KINDS
+from experiments.results.summary import DataSummary
+from experiments.specs.spec import Variant
 from orchestrator.errors import InputError
-from orchestrator.runtime.jobs import Plan
+from orchestrator.runtime.jobs import Plan, Plans
 from orchestrator.runtime.pool import Pool
-from orchestrator.selection.plan import SelectionPlan
-from orchestrator.table import FeatureTable, encode
+from orchestrator.runtime.runs import Run
+from orchestrator.table import FeatureTable
 
 log = logging.getLogger("hivesift")
 
-_SLOW_KNN_ROWS = 10_000
-_TABLES = {"hrv": hrv_table, "beats": beats.beat_table, "strips": strip_table, "qt": qt_table}
 
+@dataclass(frozen=True)
+class StudyData:
+    """A study's input once it is measured.
 
-class Material(ABC):
-    """Opening it finds all that can be found wrong without Ray."""
+    Attributes
+    ----------
+    source
+        The input.
+    variants, extractions, plans
+        The settings, the table and the plan of each variant.
+    skipped
+        The records that could not be used, in order, with the reason.
+    """
 
-    cohort: Cohort | None = None
+    source: Source
+    variants: Mapping[str, Variant]
+    extractions: Mapping[str, Extraction]
+    plans: Plans
+    skipped: dict[str, str]
 
-    def __init__(
-        self,
-        spec: Spec,
-        name: str,
-        digest: str,
-        outline: Callable[[DataSettings], FeatureTable],
-        citation: str = "",
-    ) -> None:
-        self.spec, self.digest = spec, digest
-        self._about = {"name": name, "hash": digest, "citation": citation}
-        self.skipped: dict[str, str] = {}
-        self.extractions: dict[str, Extraction] = {}
-        for variant in spec.resolved.values():
-            _plan(outline(variant.data), variant, spec.seed)
-
-    @abstractmethod
-    def extract(self, data: DataSettings, pool: Callable[[], Pool]) -> Extraction: ...
-
-    def plans(self, pool: Callable[[], Pool]) -> dict[str, Plan]:
-        plans, slow = {}, False
-        by_settings: dict[str, Extraction] = {}
-        for name, variant in self.spec.resolved.items():
-            if (key := variant.data.extraction_key()) not in by_settings:
-                by_settings[key] = self.extract(variant.data, pool)
-            self.extractions[name] = extraction = by_settings[key]
-            self.skipped |= extraction.skipped
-            plans[name] = _plan(extraction.table, variant, self.spec.seed)
-            quadratic = variant.classifier.model == "knn" and not variant.protocol.subsample
-            slow |= quadratic and len(extraction.table.labels) > _SLOW_KNN_ROWS
-        for name, reason in sorted(self.skipped.items()):
-            log.warning("Skipped %s: %s", name, reason)
-        if slow:
-            log.warning(
-                "kNN's cost grows with the square of the rows. To score subsets on a seeded "
-                "subsample, add --set protocol.subsample=5000."
-            )
-        return plans
-
-    def describe(self) -> dict[str, Any]:
-        """The `data` of `summary.json`, once the plans are made."""
-        table = next(iter(self.extractions.values())).table
-        return self._about | {
-            "rows": len(table.labels),
-            "groups": table.n_groups,
-            "classes": list(table.classes),
-            "simulated": self.spec.data.source == "simulated",
-            "skipped": sorted(self.skipped),
-            "skipped_because": dict(sorted(self.skipped.items())),
-        }
-
-
-class _UserTable(Material):
-    def __init__(self, spec: Spec) -> None:
-        if is_named(spec.data.source):
-            raise InputError(
-                f"'{spec.data.source}' holds ECG records, not a table. "
-                "Give --data a file, or set data.features"
-            )
-        self._extraction = user_table(spec.data)
-        table = self._extraction.table
-        super().__init__(spec, Path(spec.data.source).name, table.digest, lambda _: table)
-
-    def extract(self, data: DataSettings, pool: Callable[[], Pool]) -> Extraction:
-        return self._extraction
-
-
-class _Records(Material):
-    cohort: Cohort
-
-    def __init__(self, spec: Spec) -> None:
-        self.cohort = cohort = open_cohort(spec.data)
-        if not cohort.records:
-            raise InputError(f"{spec.data.source} holds no record that this experiment can use")
-        super().__init__(spec, cohort.name, cohort.digest, self._outline, cohort.citation)
-        self.skipped |= cohort.skipped
-
-    def extract(self, data: DataSettings, pool: Callable[[], Pool]) -> Extraction:
-        return _TABLES[data.features](self.cohort, data, pool)
-
-    def _outline(self, data: DataSettings) -> FeatureTable:
-        """The table to come, as far as it is known: names, classes and subjects."""
-        cohort = self.cohort
-        rows = [(record.label, record.subject) for record in cohort.records]
-        if data.features == "beats":
-            rows += [(cohort.classes[0], r.subject) for r in cohort.records if r.by_rhythm]
-            rows *= min(data.beats, 10)
-        names = {
-            "hrv": hrv_names(data),
-            "beats": beats.NAMES,
-            "strips": strip_names(data),
-            "qt": (),
-        }[data.features]
-        labels, subjects = zip(*rows, strict=True)
-        values = np.broadcast_to(0.0, (len(rows), len(names)))
-        return FeatureTable(
-            values, names, encode(labels, cohort.classes), cohort.classes, encode(subjects, ())
+    def summary(self) -> DataSummary:
+        """Describe the data. The variants share their rows, so the first one's table will do."""
+        name, variant = next(iter(self.variants.items()))
+        table = self.extractions[name].table
+        return DataSummary(
+            name=self.source.name,
+            hash=self.source.digest,
+            citation=self.source.citation,
+            rows=len(table.labels),
+            groups=table.n_groups,
+            classes=list(table.outcome.classes),
+            simulated=variant.data.simulated,
+            skipped=list(self.skipped),
+            skipped_because=self.skipped,
         )
 
+    def example(self, defaults: Variant, runs: Sequence[Run]) -> object | None:
+        """Return the report's look at the signals, measured by the spec's own settings."""
+        try:
+            return defaults.kind.example(self.source, defaults.data, self.extractions, runs)
+        except InputError:
+            # With a cached table, a study can run although a record has since become unreadable.
+            return None
 
-def _plan(table: FeatureTable, variant: Variant, seed: int) -> Plan:
-    design = table, variant.search, variant.classifier, variant.protocol
-    plan: Plan
-    if variant.data.features == "qt":
-        plan = (AcrossRecordsPlan if variant.qt.across_records else WithinRecordPlan)(
-            *design, variant.qt, seed
+
+def check_variants(source: Source, variants: Mapping[str, Variant], seed: int) -> None:
+    """Raise `InputError` for all that can be found wrong before the workers are started."""
+    for variant in variants.values():
+        _checked_plan(variant.kind.outline(source, variant.data), variant, seed)
+
+
+def measure(
+    source: Source, variants: Mapping[str, Variant], seed: int, pool: Callable[[], Pool]
+) -> StudyData:
+    """Build each variant's table and plan. Variants with equal `[data]` settings share a table.
+
+    `pool` starts the workers, and is called only if records need measuring.
+    """
+    by_settings: dict[str, Extraction] = {}
+    extractions, plans = {}, {}
+    skipped = dict(source.skipped)
+    for name, variant in variants.items():
+        key = json.dumps(variant.data_in_use())
+        if key not in by_settings:
+            by_settings[key] = variant.kind.extract(source, variant.data, pool)
+        extractions[name] = by_settings[key]
+        skipped.update(extractions[name].skipped)
+        plans[name] = _checked_plan(extractions[name].table, variant, seed)
+
+    skipped = dict(sorted(skipped.items()))
+    for record, reason in skipped.items():
+        log.warning("Skipped %s: %s", record, reason)
+    for warning in dict.fromkeys(text for plan in plans.values() for text in plan.warnings()):
+        log.warning("%s", warning)
+    return StudyData(source, variants, extractions, plans, skipped)
+
+
+def _checked_plan(table: FeatureTable, variant: Variant, seed: int) -> Plan[Any]:
+    model = variant.classifier.model
+    reads_signal = model in CLASSIFIERS and CLASSIFIERS[model].kernel is None
+    if reads_signal and not variant.kind.gives_signals:
+        fitting = " or ".join(f"'{name}'" for name, kind in KINDS.items() if kind.gives_signals)
+        raise InputError(
+            f"classifier.model '{model}' reads a signal, so it needs data.features = {fitting}"
         )
-    elif variant.data.features == "strips" and variant.classifier.model == "cnn":
-        plan = SignalPlan(*design, seed)
-    else:
-        plan = SelectionPlan(*design, seed)
+    plan = variant.kind.plan(table, variant, seed)
     plan.check()
     return plan
-
-
-def open_material(spec: Spec) -> Material:
-    return _UserTable(spec) if spec.data.features == "table" else _Records(spec)

@@ -2,58 +2,138 @@
 
 `journal.jsonl` has a line for each finished job. `steps.jsonl` has a line for each step of a
 long job that is still under way. A line that a crash has torn is ignored.
+
+Results go in as dataclasses, are stored as JSON, and come out as the type that the reader names.
 """
 
 import json
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar, get_type_hints
 
-from orchestrator.runtime.jobs import Result
+from pydantic import TypeAdapter
 
+ResultT = TypeVar("ResultT")
+_Line = dict[str, Any]
+
+# Waiting for the disk after every line would slow the driver. A power cut loses this much at most.
 _SYNC_S = 1.0
 
 
+class StepKey(NamedTuple):
+    """Identifies a step: its job's key, its number in the job, and a checksum of its input."""
+
+    job: str
+    step: int
+    check: int
+
+
+class Journal:
+    """The two files of an output folder, which are created if need be. Jobs are named by a key."""
+
+    def __init__(self, folder: Path) -> None:
+        self._jobs = _Log(folder / "journal.jsonl")
+        self._steps = _Log(folder / "steps.jsonl")
+        self._finished = {line["job"]: offset for offset, line in self._jobs.scan()}
+        # The steps that earlier runs left, by job.
+        self._begun: dict[str, dict[StepKey, int]] = {}
+        for offset, line in self._steps.scan():
+            if line["job"] not in self._finished:
+                key = StepKey(line["job"], line["step"], line["check"])
+                self._begun.setdefault(key.job, {})[key] = offset
+
+    def __contains__(self, job: str) -> bool:
+        """Whether the job has finished."""
+        return job in self._finished
+
+    def result(self, job: str, result_type: type[ResultT]) -> tuple[ResultT, float]:
+        """Return a finished job's result, and the seconds that it took."""
+        line = self._jobs.read(self._finished[job])
+        record_type: type = result_type
+        return _reader(record_type).validate_python(line["result"]), line["seconds"]
+
+    def finish(self, job: str, result: object, seconds: float) -> None:
+        """Store a job's result."""
+        self._finished[job] = self._jobs.append({"job": job, "seconds": seconds, "result": result})
+        self._begun.pop(job, None)
+
+    def has_steps(self, job: str) -> bool:
+        """Whether an earlier run left this job midway."""
+        return job in self._begun
+
+    def replay(self, key: StepKey, method: Callable[..., object]) -> tuple[list[Any], float] | None:
+        """Return the results and seconds of a step that an earlier run did, if one did.
+
+        `method` is that of the step. Its return annotation says how to read the results.
+        """
+        offset = self._begun.get(key.job, {}).get(key)
+        if offset is None:
+            return None
+        line = self._steps.read(offset)
+        reader = _reader(get_type_hints(method)["return"])
+        return reader.validate_python(line["results"]), line["seconds"]
+
+    def note(self, key: StepKey, results: list[Any], seconds: float) -> None:
+        """Store a step's results."""
+        self._steps.append({**key._asdict(), "seconds": seconds, "results": results})
+
+    def forget_steps(self) -> None:
+        """Delete the steps, unless an earlier run's are still needed. Call when no job failed."""
+        if not self._begun:
+            self._steps.close()
+            self._steps.path.unlink()
+
+    def close(self) -> None:
+        """Close both files."""
+        self._jobs.close()
+        self._steps.close()
+
+
 class _Log:
-    """An append-only file of JSON lines. Only their offsets stay in memory."""
+    """An append-only file of JSON lines. Lines are found by their offset, not kept in memory."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._file = path.open("a+b", buffering=0)
         self._synced = time.monotonic()
 
-    def scan(self) -> Iterator[tuple[int, dict[str, Any]]]:
+    def scan(self) -> Iterator[tuple[int, _Line]]:
+        """Yield each sound line with its offset, and cut off a last line that is torn."""
         offset = 0
-        with self.path.open("rb") as lines:
-            for line in lines:
-                if not line.endswith(b"\n"):
+        with self.path.open("rb") as file:
+            for text in file:
+                if not text.endswith(b"\n"):
                     self._file.truncate(offset)
                     return
                 try:
-                    entry = json.loads(line)
+                    line = json.loads(text)
                 except ValueError:
-                    entry = None
-                if isinstance(entry, dict) and "job" in entry:
-                    yield offset, entry
-                offset += len(line)
+                    line = None
+                if isinstance(line, dict) and "job" in line:
+                    yield offset, line
+                offset += len(text)
 
-    def read(self, offset: int) -> dict[str, Any]:
-        with self.path.open("rb") as lines:
-            lines.seek(offset)
-            return json.loads(lines.readline())
+    def read(self, offset: int) -> _Line:
+        with self.path.open("rb") as file:
+            file.seek(offset)
+            return json.loads(file.readline())
 
-    def append(self, entry: dict[str, Any]) -> int:
-        line = json.dumps(entry, separators=(",", ":")).encode() + b"\n"
+    def append(self, line: _Line) -> int:
+        """Write a line, with any dataclass in it as its fields, and return its offset."""
+        unwritten = json.dumps(line, separators=(",", ":"), default=vars).encode() + b"\n"
         offset = self._file.seek(0, os.SEEK_END)
         try:
-            while line:
-                line = line[self._file.write(line) :]
+            # An unbuffered file may take only a part.
+            while unwritten:
+                unwritten = unwritten[self._file.write(unwritten) :]
             if time.monotonic() - self._synced > _SYNC_S:
                 os.fsync(self._file.fileno())
                 self._synced = time.monotonic()
         except OSError as error:
+            # The message of a full disk should name the file.
             raise OSError(error.errno, error.strerror, str(self.path)) from None
         return offset
 
@@ -61,47 +141,6 @@ class _Log:
         self._file.close()
 
 
-class Journal:
-    def __init__(self, folder: Path) -> None:
-        self._jobs, self._steps = _Log(folder / "journal.jsonl"), _Log(folder / "steps.jsonl")
-        self._finished = {entry["job"]: offset for offset, entry in self._jobs.scan()}
-        self._begun: dict[str, dict[tuple[int, int], int]] = {}
-        for offset, entry in self._steps.scan():
-            if entry["job"] not in self._finished:
-                self._begun.setdefault(entry["job"], {})[entry["step"], entry["check"]] = offset
-
-    def __contains__(self, job: str) -> bool:
-        return job in self._finished
-
-    def result(self, job: str) -> tuple[Result, float]:
-        entry = self._jobs.read(self._finished[job])
-        return entry["result"], entry["seconds"]
-
-    def finish(self, job: str, result: Result, seconds: float) -> None:
-        self._finished[job] = self._jobs.append({"job": job, "seconds": seconds, "result": result})
-        self._begun.pop(job, None)
-
-    def has_steps(self, job: str) -> bool:
-        return job in self._begun
-
-    def replay(self, job: str, step: int, check: int) -> tuple[list[Any], float] | None:
-        """The results and seconds of a step that an earlier run did with the same input."""
-        if (offset := self._begun.get(job, {}).get((step, check))) is None:
-            return None
-        entry = self._steps.read(offset)
-        return entry["results"], entry["seconds"]
-
-    def note(self, job: str, step: int, check: int, results: list[Any], seconds: float) -> None:
-        self._steps.append(
-            {"job": job, "step": step, "check": check, "seconds": seconds, "results": results}
-        )
-
-    def forget_steps(self) -> None:
-        """Call when every job that this run began has finished."""
-        if not self._begun:
-            self._steps.close()
-            self._steps.path.unlink()
-
-    def close(self) -> None:
-        self._jobs.close()
-        self._steps.close()
+@cache
+def _reader(annotation: type) -> TypeAdapter[Any]:
+    return TypeAdapter(annotation)

@@ -1,6 +1,12 @@
-"""Metrics of confusion matrices shaped (..., true class, predicted class).
+"""The metrics of predicted classes.
 
+Most take `counts`, confusion matrices of shape (..., n_classes, n_classes) with the true class
+first, and return an array of shape (...). A search so scores a whole batch of subsets in one call.
 With two classes a rate is that of the second, positive class. With more it is their mean.
+A rate that is undefined is NaN.
+
+To add a metric, write its function here and list it in `FROM_COUNTS`. It then gets a column in
+`runs.csv` and in MLflow. List it in `Metric` too if a search may maximise it.
 """
 
 from collections.abc import Callable
@@ -9,53 +15,50 @@ from typing import Literal
 import numpy as np
 
 Metric = Literal["accuracy", "balanced_accuracy", "f1", "mcc", "roc_auc"]
-
-
-def _ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float = np.nan) -> np.ndarray:
-    return np.divide(top, bottom, out=np.full(np.shape(top), otherwise), where=bottom > 0)
-
-
-def _hits(counts: np.ndarray) -> np.ndarray:
-    return counts.diagonal(axis1=-2, axis2=-1)
-
-
-def _mean_of_defined(rates: np.ndarray) -> np.ndarray:
-    return _ratio(np.nansum(rates, axis=-1), np.isfinite(rates).sum(axis=-1))
-
-
-def _over_classes(rates: np.ndarray) -> np.ndarray:
-    return rates[..., 1] if rates.shape[-1] == 2 else _mean_of_defined(rates)
+"""The values of `protocol.metric`. For each, higher is better."""
 
 
 def accuracy(counts: np.ndarray) -> np.ndarray:
+    """The share of rows that were predicted rightly."""
+    # einsum is several times faster than sum over axes this short.
     return np.einsum("...ii->...", counts) / np.einsum("...ij->...", counts)
 
 
 def balanced_accuracy(counts: np.ndarray) -> np.ndarray:
-    return _mean_of_defined(_ratio(_hits(counts), counts.sum(axis=-1)))
+    """The mean recall of the classes that occur."""
+    return _mean_of_defined(_ratio(_hits(counts), _actual(counts)))
 
 
 def precision(counts: np.ndarray) -> np.ndarray:
-    """Of several classes, one that is never predicted counts as zero."""
-    never = np.nan if counts.shape[-1] == 2 else 0.0
-    return _over_classes(_ratio(_hits(counts), counts.sum(axis=-2), never))
+    """The share of predictions of a class that were right.
+
+    Of more than two classes, one that is never predicted counts as zero.
+    """
+    if_never_predicted = np.nan if counts.shape[-1] == 2 else 0.0
+    return _over_classes(_ratio(_hits(counts), _predicted(counts), if_never_predicted))
 
 
 def recall(counts: np.ndarray) -> np.ndarray:
-    return _over_classes(_ratio(_hits(counts), counts.sum(axis=-1)))
+    """The share of a class's rows that were found: its sensitivity."""
+    return _over_classes(_ratio(_hits(counts), _actual(counts)))
 
 
 def specificity(counts: np.ndarray) -> np.ndarray:
-    others = counts.sum(axis=(-2, -1))[..., None] - counts.sum(axis=-1)
-    return _over_classes(_ratio(others - counts.sum(axis=-2) + _hits(counts), others))
+    """The share of the other classes' rows that were not taken for a class."""
+    others = counts.sum(axis=(-2, -1))[..., None] - _actual(counts)
+    false_alarms = _predicted(counts) - _hits(counts)
+    return _over_classes(_ratio(others - false_alarms, others))
 
 
 def f1(counts: np.ndarray) -> np.ndarray:
-    return _over_classes(_ratio(2 * _hits(counts), counts.sum(axis=-1) + counts.sum(axis=-2)))
+    """The harmonic mean of precision and recall."""
+    return _over_classes(_ratio(2 * _hits(counts), _actual(counts) + _predicted(counts)))
 
 
 def mcc(counts: np.ndarray) -> np.ndarray:
-    actual, predicted = counts.sum(axis=-1, dtype=float), counts.sum(axis=-2, dtype=float)
+    """Matthews' correlation, in Gorodkin's form for any number of classes. 0 if undefined."""
+    actual = _actual(counts).astype(float)
+    predicted = _predicted(counts).astype(float)
     total = actual.sum(axis=-1)
     covariance = _hits(counts).sum(axis=-1) * total - (actual * predicted).sum(axis=-1)
     variances = (total**2 - (actual**2).sum(axis=-1)) * (total**2 - (predicted**2).sum(axis=-1))
@@ -66,25 +69,72 @@ FROM_COUNTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     metric.__name__: metric
     for metric in (accuracy, balanced_accuracy, precision, recall, specificity, f1, mcc)
 }
+"""The metrics of a confusion matrix, in the order of their columns in `runs.csv`."""
 
 
 def roc_auc(truth: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
-    """From probabilities shaped (..., row, class); each class against the rest."""
+    """Return the area under the ROC curve, from the Mann-Whitney rank sum.
+
+    Parameters
+    ----------
+    truth : int array of shape (n_rows,)
+        The true classes.
+    probabilities : float array of shape (..., n_rows, n_classes)
+        The predictions. Of more than two classes, each is set against the rest.
+
+    Returns
+    -------
+    float array of shape (...)
+    """
+    # scipy.stats takes most of a second to import, which workers need not always pay.
     from scipy.stats import rankdata
 
     areas = []
-    for label in [1] if probabilities.shape[-1] == 2 else range(probabilities.shape[-1]):
-        members = int(np.sum(truth == label))
+    for label in scored_classes(probabilities.shape[-1]):
+        is_member = truth == label
+        members = int(is_member.sum())
         if 0 < members < len(truth):
-            ranks = rankdata(probabilities[..., label], axis=-1)[..., truth == label].sum(axis=-1)
-            areas.append((ranks - members * (members + 1) / 2) / members / (len(truth) - members))
+            rank_sum = rankdata(probabilities[..., label], axis=-1)[..., is_member].sum(axis=-1)
+            areas.append(
+                (rank_sum - members * (members + 1) / 2) / members / (len(truth) - members)
+            )
     return np.mean(areas, axis=0) if areas else np.full(probabilities.shape[:-2], np.nan)
 
 
+def scored_classes(n_classes: int) -> range:
+    """Return the classes that get a ROC curve: the positive one of two, or else all."""
+    return range(1, 2) if n_classes == 2 else range(n_classes)
+
+
 def describe(counts: np.ndarray) -> dict[str, float]:
-    """Every metric of one confusion matrix, with the four counts if it has two classes."""
+    """Return every metric of one confusion matrix, and its four counts if it has two classes."""
     found = {name: float(metric(counts)) for name, metric in FROM_COUNTS.items()}
     if len(counts) == 2:
         (tn, fp), (fn, tp) = counts.tolist()
         found |= {"tp": tp, "fn": fn, "fp": fp, "tn": tn}
     return found
+
+
+def _hits(counts: np.ndarray) -> np.ndarray:
+    return counts.diagonal(axis1=-2, axis2=-1)
+
+
+def _actual(counts: np.ndarray) -> np.ndarray:
+    return counts.sum(axis=-1)
+
+
+def _predicted(counts: np.ndarray) -> np.ndarray:
+    return counts.sum(axis=-2)
+
+
+def _ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float = np.nan) -> np.ndarray:
+    """Divide two arrays of one shape, with `otherwise` where the divisor is 0."""
+    return np.divide(top, bottom, out=np.full(np.shape(top), otherwise), where=bottom > 0)
+
+
+def _mean_of_defined(rates: np.ndarray) -> np.ndarray:
+    return _ratio(np.nansum(rates, axis=-1), np.isfinite(rates).sum(axis=-1))
+
+
+def _over_classes(rates: np.ndarray) -> np.ndarray:
+    return rates[..., 1] if rates.shape[-1] == 2 else _mean_of_defined(rates)

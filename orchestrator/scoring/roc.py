@@ -1,47 +1,81 @@
-"""ROC curves of held-out predictions, from tallies whose size does not grow with the rows."""
+"""ROC curves of held-out predictions, from counts whose size does not grow with the rows."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-Tally = list[list[int]]
-"""For one class against the rest: the bins of log odds, and the members and others in each."""
+from orchestrator.scoring.metrics import scored_classes
 
+# Rows in one bin count as tied. At this width their probabilities differ by 0.00125 at most.
 _BIN_LOG_ODDS = 0.005
+# Keeps the odds of a certain prediction finite.
+_LEAST_PROBABILITY = 1e-30
 _CURVE_POINTS = 101
 
 
-def tally(truth: np.ndarray, probabilities: np.ndarray) -> list[Tally]:
-    """For the positive class of two, or else for each class."""
-    tallies = []
-    shares = probabilities.astype(float).clip(1e-30)
-    for label in [1] if shares.shape[1] == 2 else range(shares.shape[1]):
+class RocCounts(NamedTuple):
+    """A histogram of the predicted log odds of one class against the rest.
+
+    Attributes
+    ----------
+    bins
+        The occupied bins, rising.
+    members, others
+        For each bin, its rows that belong to the class and those that do not.
+    """
+
+    bins: list[int]
+    members: list[int]
+    others: list[int]
+
+
+def count(truth: np.ndarray, probabilities: np.ndarray) -> list[RocCounts]:
+    """Return the histogram of the positive class of two, or else of each class.
+
+    `truth` has shape (n_rows,), and `probabilities` (n_rows, n_classes).
+    """
+    shares = probabilities.astype(float).clip(_LEAST_PROBABILITY)
+    histograms = []
+    for label in scored_classes(shares.shape[1]):
         odds = shares[:, label] / np.delete(shares, label, axis=1).sum(axis=1)
         bins = np.round(np.log(odds) / _BIN_LOG_ODDS).astype(int)
-        tallies.append(_merged(np.array([bins, truth == label, truth != label])).tolist())
-    return tallies
+        histograms.append(_merged(bins, truth == label, truth != label))
+    return histograms
 
 
-def pooled(folds: Sequence[list[Tally]]) -> tuple[float, list[float]]:
-    """The area, and the true-positive rates at evenly spaced false-positive rates.
+def pooled(folds: Sequence[list[RocCounts]]) -> tuple[float, list[float]]:
+    """Join the histograms of several folds into one ROC curve.
 
-    With several classes, both are means over the classes.
+    Returns
+    -------
+    area : float
+        Under the curve. NaN if the rows are all of one class.
+    curve : list of float
+        The true-positive rates at evenly spaced false-positive rates. With more than two
+        classes, both are means over the classes.
     """
     areas, curves = [], []
-    for tallies in zip(*folds, strict=True):
-        counts = _merged(np.concatenate(tallies, axis=1))[1:, ::-1]
-        if not counts.sum(axis=1).all():
+    for histograms in zip(*folds, strict=True):
+        joined = _merged(*np.concatenate(histograms, axis=1))
+        if not (sum(joined.members) and sum(joined.others)):
             continue
-        hits, alarms = np.pad(counts.cumsum(axis=1), ((0, 0), (1, 0))) / counts.sum(
-            1, keepdims=True
-        )
-        areas.append(np.trapezoid(hits, alarms))
-        curves.append(np.interp(np.linspace(0, 1, _CURVE_POINTS), alarms, hits))
+        true_rates = _share_above(joined.members)
+        false_rates = _share_above(joined.others)
+        areas.append(np.trapezoid(true_rates, false_rates))
+        curves.append(np.interp(np.linspace(0, 1, _CURVE_POINTS), false_rates, true_rates))
     if not areas:
         return np.nan, []
     return float(np.mean(areas)), np.mean(curves, axis=0).round(4).tolist()
 
 
-def _merged(columns: np.ndarray) -> np.ndarray:
-    bins, place = np.unique(columns[0], return_inverse=True)
-    return np.array([bins, np.bincount(place, columns[1]), np.bincount(place, columns[2])], int)
+def _merged(bins: np.ndarray, members: np.ndarray, others: np.ndarray) -> RocCounts:
+    """Add up the counts of equal bins. All three arrays have the same length."""
+    distinct, place = np.unique(bins, return_inverse=True)
+    sums = [np.bincount(place, counts).astype(int).tolist() for counts in (members, others)]
+    return RocCounts(distinct.tolist(), *sums)
+
+
+def _share_above(counts: list[int]) -> np.ndarray:
+    """Return the share of rows above a threshold that falls through the bins, from 0 to 1."""
+    return np.cumsum([0, *reversed(counts)]) / sum(counts)

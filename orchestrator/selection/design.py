@@ -1,4 +1,7 @@
-"""Whether a table can support a design. Only its names, labels and groups are looked at."""
+"""Whether a table can support a variant's settings.
+
+Only its names, labels and subjects are looked at, so the checks can run before any extraction.
+"""
 
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
@@ -6,23 +9,32 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from orchestrator.errors import InputError, suggest
-from orchestrator.scoring.splits import groups_per_class
+from orchestrator.scoring.settings import ProtocolSettings
 from orchestrator.selection.plugins import kernel_class, make_searcher, model_settings
-from orchestrator.settings import ClassifierSettings, ProtocolSettings, SearchSettings
+from orchestrator.selection.settings import ClassifierSettings, SearchSettings
 from orchestrator.table import FeatureTable
 
-MOST_KNN_ROWS = 100_000
+# For a kernel whose cost grows with the square of the rows: where to warn, and where to refuse.
+_SLOW_ROWS = 10_000
+_MOST_ROWS = 100_000
 
 
 def candidates(names: Sequence[str], patterns: Sequence[str]) -> np.ndarray:
-    """The columns that the patterns name, or all of them."""
-    chosen: set[int] = set() if patterns else set(range(len(names)))
+    """Return the columns that the patterns name, in order; all columns if there is no pattern.
+
+    A pattern is an exact name or, failing that, a shell pattern in any letter case.
+    """
+    if not patterns:
+        return np.arange(len(names))
+    chosen: set[int] = set()
     for pattern in patterns:
-        matches = {column for column, name in enumerate(names) if name == pattern} or {
-            column
-            for column, name in enumerate(names)
-            if fnmatchcase(name.casefold(), pattern.casefold())
-        }
+        matches = {column for column, name in enumerate(names) if name == pattern}
+        if not matches:
+            matches = {
+                column
+                for column, name in enumerate(names)
+                if fnmatchcase(name.casefold(), pattern.casefold())
+            }
         if not matches:
             raise InputError(
                 f"search.features: no feature matches '{pattern}'. {suggest(pattern, names)}"
@@ -37,52 +49,54 @@ def check_design(
     classifier: ClassifierSettings,
     protocol: ProtocolSettings,
 ) -> None:
-    check_classes(table, protocol)
-    if classifier.model == "cnn":
-        raise InputError(
-            "classifier.model 'cnn' reads a signal, so it needs data.features = 'strips'"
-        )
+    """Raise `InputError` if a feature selection with these settings cannot run on this table."""
+    table.outcome.check(table.labels, table.groups, protocol)
+    quadratic = _is_quadratic(classifier, protocol)
     check_search(len(candidates(table.names, search.features)), search, classifier)
-    rows = len(table.labels)
-    if classifier.model == "knn" and protocol.subsample is None and rows > MOST_KNN_ROWS:
+    if quadratic and (rows := len(table.labels)) > _MOST_ROWS:
         raise InputError(
             f"kNN's cost grows with the square of the rows, and there are {rows:,} "
-            f"(the limit is {MOST_KNN_ROWS:,}). Score subsets on a seeded subsample with "
+            f"(the limit is {_MOST_ROWS:,}). Score subsets on a seeded subsample with "
             "--set protocol.subsample=5000, or use --set classifier.model=mlp"
         )
 
 
-def check_search(width: int, search: SearchSettings, classifier: ClassifierSettings) -> None:
-    if search.min_features > width:
+def design_warnings(
+    table: FeatureTable, classifier: ClassifierSettings, protocol: ProtocolSettings
+) -> list[str]:
+    """Return what the user should know of a design that can run."""
+    if _is_quadratic(classifier, protocol) and len(table.labels) > _SLOW_ROWS:
+        return [
+            "kNN's cost grows with the square of the rows. To score subsets on a seeded "
+            "subsample, add --set protocol.subsample=5000."
+        ]
+    return []
+
+
+def check_search(n_features: int, search: SearchSettings, classifier: ClassifierSettings) -> None:
+    """Raise `InputError` if this searcher and classifier cannot work on so many candidates."""
+    if search.min_features > n_features:
         raise InputError(
-            f"search.min_features is {search.min_features}, but there are only {width} features"
+            f"search.min_features is {search.min_features}, "
+            f"but there are only {n_features} features"
         )
-    largest = make_searcher(search, width, 0).space.max_features
-    if search.method == "none" and largest < width:
-        raise InputError(f"search.method 'none' takes all {width} features, above max_features")
-    if largest > (most := kernel_class(classifier).most_features or width):
+    largest = make_searcher(search, n_features, 0).space.max_features
+    if search.method == "none" and largest < n_features:
+        raise InputError(
+            f"search.method 'none' takes all {n_features} features, above max_features"
+        )
+    most = kernel_class(classifier).most_features
+    if most is not None and largest > most:
         raise InputError(
             f"{classifier.model} takes at most {most} features, and a subset could have {largest}. "
             "Limit them with --set search.max_features=20"
         )
+    # Making the settings checks them, and so the ends of every range that tuning may try.
     model_settings(classifier, {})
     for name, span in classifier.tune.items():
         for value in span.choices or (span.low, span.high):
             model_settings(classifier, {name: value})
 
 
-def check_classes(table: FeatureTable, protocol: ProtocolSettings) -> None:
-    if len(table.classes) < 2:
-        raise InputError(f"the data have one class only ('{table.classes[0]}'); two are needed")
-    subjects = groups_per_class(table.labels, table.groups, len(table.classes))
-    rows = np.bincount(table.labels, minlength=len(table.classes))
-    inner = "rows" if protocol.search_split == "row" else "subjects"
-    for key, unit in ("outer_folds", "subjects"), ("search_folds", inner):
-        if key == "search_folds" and protocol.search_holdout:
-            continue
-        counts = rows if unit == "rows" else subjects
-        if counts.min() < (folds := getattr(protocol, key)):
-            raise InputError(
-                f"class '{table.classes[counts.argmin()]}' has {counts.min()} {unit}, fewer than "
-                f"protocol.{key} = {folds}. Add {unit}, or lower it with --set protocol.{key}=N"
-            )
+def _is_quadratic(classifier: ClassifierSettings, protocol: ProtocolSettings) -> bool:
+    return kernel_class(classifier).quadratic_in_rows and protocol.subsample is None

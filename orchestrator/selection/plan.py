@@ -1,5 +1,15 @@
-"""The plan of a feature-selection variant: the searches behind its three scores."""
+"""The plan of a feature selection: the searches behind a variant's three scores.
 
+Every job of a repeat runs the same search, on the rows and labels that `Partitions` gives it.
+
+| Role   | It searches on                     | Then                                | Score    |
+|--------|------------------------------------|-------------------------------------|----------|
+| search | all rows                           | it reports its best fitness         | search   |
+| outer  | an outer fold's training subjects  | its winner predicts the other rows  | held-out |
+| chance | all rows, with the labels shuffled | it reports its best fitness         | chance   |
+"""
+
+import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,35 +17,43 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from classifiers.kernel import Folds, Split, count_confusions
-from classifiers.relevance import relevance
-from orchestrator.models import Model, fit_model
-from orchestrator.runtime.jobs import Cost, Result, Run, Step, Work
-from orchestrator.scoring import metrics, roc
+from classifiers.kernel import Choice, Folds
+from orchestrator.models import Model
+from orchestrator.runtime.jobs import Cost, Plan, Role, RoleKind, Step, Work
+from orchestrator.runtime.runs import Run, SearchStep
 from orchestrator.scoring.scorer import Scorer
-from orchestrator.scoring.splits import (
-    derive_seed,
-    holdout,
-    shuffled_labels,
-    stratified_folds,
-    subsample,
-)
-from orchestrator.selection.consensus import consensus
-from orchestrator.selection.design import candidates, check_design
+from orchestrator.scoring.seeds import derive_seed
+from orchestrator.scoring.settings import ProtocolSettings
+from orchestrator.selection.assembly import assemble_run
+from orchestrator.selection.consensus import commonest_choice, consensus
+from orchestrator.selection.design import candidates, check_design, design_warnings
+from orchestrator.selection.final_model import fit_model
+from orchestrator.selection.partitions import Partitions
 from orchestrator.selection.plugins import make_kernel, make_searcher
-from orchestrator.selection.tuning import Changes, tune
-from orchestrator.settings import ClassifierSettings, ProtocolSettings, SearchSettings
+from orchestrator.selection.results import (
+    RESULT_TYPES,
+    Assessment,
+    ChanceResult,
+    FoldResult,
+    SearchResult,
+    SelectionResult,
+)
+from orchestrator.selection.settings import ClassifierSettings, SearchSettings
+from orchestrator.selection.tuning import tune
 from orchestrator.table import FeatureTable
+from searchers import Archive
 from searchers.loop import open_archive, unscored
 from searchers.parsimony import Parsimony
 
+# The most steps of a search's history that are kept, for its curve.
 _CURVE_POINTS = 100
-_PILOT_S = 0.2
+# The timing trial scores a whole batch only if that should take less than this.
+_TRIAL_BATCH_S = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class SelectionPlan:
-    """A repeat has the roles `search`, `outer-N` for each fold and `chance-N` for each shuffle."""
+class SelectionPlan(Plan[SelectionResult]):
+    """One variant of a feature selection, on one table. `Plan` documents the overridden methods."""
 
     table: FeatureTable
     search: SearchSettings
@@ -43,11 +61,14 @@ class SelectionPlan:
     protocol: ProtocolSettings
     seed: int
 
-    def check(self) -> None:
-        check_design(self.table, self.search, self.classifier, self.protocol)
+    @cached_property
+    def partitions(self) -> Partitions:
+        """Its folds and shuffles."""
+        return Partitions(self.table, self.protocol, self.seed)
 
     @cached_property
     def columns(self) -> np.ndarray:
+        """The table's columns that are candidates. A mask has one entry for each of them."""
         return candidates(self.table.names, self.search.features)
 
     @property
@@ -55,9 +76,8 @@ class SelectionPlan:
         return [self.table.names[column] for column in self.columns]
 
     @property
-    def roles(self) -> list[str]:
-        outer = [f"outer-{fold}" for fold in range(self.protocol.outer_folds)]
-        return ["search", *outer, *(f"chance-{n}" for n in range(self.protocol.shuffles))]
+    def roles(self) -> list[Role]:
+        return self.partitions.roles
 
     @property
     def digest(self) -> str:
@@ -68,148 +88,124 @@ class SelectionPlan:
         model = self.classifier.model_dump(exclude={"scaling"})
         return f"{self.table.values.shape} {self.search} {model} {self.protocol}"
 
-    def estimate(self) -> Cost:
-        searcher = make_searcher(self.search, len(self.columns), self.seed)
-        masks, score = np.array(searcher.ask(), bool), _scorer(self, 0, "search")
-        subsets = min(open_archive(searcher, self.search.budget).capacity, searcher.most_subsets)
-        steps = -(-subsets // len(masks))
-        masks = masks[np.argsort(masks.sum(axis=1))][len(masks) // 2 :]
-        seconds: list[float] = []
-        for count in 1, 1, len(masks):
-            if len(seconds) < 2 or seconds[-1] * count < _PILOT_S:
-                started = time.perf_counter()
-                score(masks[:count])
-                seconds.append((time.perf_counter() - started) / count)
-        return Cost(min(seconds) * subsets, steps)
+    def check(self) -> None:
+        check_design(self.table, self.search, self.classifier, self.protocol)
 
-    def work(self, repeat: int, role: str) -> Work:
+    def warnings(self) -> list[str]:
+        return design_warnings(self.table, self.classifier, self.protocol)
+
+    def result_type(self, role: Role) -> type[SelectionResult]:
+        return RESULT_TYPES[role.kind]
+
+    def work(self, repeat: int, role: Role) -> Work[SelectionResult]:
         seed = derive_seed(self.seed, repeat, role, "searcher")
-        weights = None
-        if self.search.guided and self.search.method != "none":
-            [weights] = np.array((yield Step(SelectionPlan.rank, (repeat,), [role])))
-        searcher = make_searcher(self.search, len(self.columns), seed, weights)
-        archive = open_archive(searcher, self.search.budget, self._parsimony)
-        for masks in unscored(searcher, archive):
-            archive.add(masks, (yield Step(SelectionPlan.score, (repeat, role), masks)))
-
+        archive = yield from self._search(repeat, role, seed)
         winner = np.flatnonzero(archive.best_mask).tolist()
-        result: Result = {"score": archive.best_score}
-        tuned: Changes = {}
+        score = archive.best_score
+
+        tuned: Choice = {}
         if self.classifier.tune:
-            tuned, result["score"] = yield from tune(
+            tuned, score = yield from tune(
                 self.classifier.tune,
                 self.classifier.trials,
                 seed,
                 lambda trials: Step(SelectionPlan.score_settings, (repeat, role, winner), trials),
             )
-        if not role.startswith("chance"):
-            result["features"] = [self.table.names[column] for column in self.columns[winner]]
-            [found] = yield Step(SelectionPlan.conclude, (repeat, role, winner), [tuned])
-            result |= found
-        if role == "search":
-            steps = np.unique(np.linspace(0, len(archive.history) - 1, _CURVE_POINTS).round())
-            result["history"] = [[int(step), *archive.history[int(step)]] for step in steps]
-            result["best_by_size"] = [list(pair) for pair in archive.best_by_size.items()]
-            result["evaluations"] = len(archive)
-        return result
+        if role.kind is RoleKind.CHANCE:
+            return ChanceResult(score=score)
 
-    def rank(self, repeat: int, roles: Sequence[str]) -> list[list[float]]:
-        """From the same rows and labels as the search's fitness, and no others."""
+        features = [self.table.names[column] for column in self.columns[winner]]
+        [assessment] = yield Step(SelectionPlan.assess, (repeat, role, winner), [tuned])
+        if role.kind is RoleKind.OUTER:
+            return FoldResult(score=score, features=features, **vars(assessment))
+        return SearchResult(
+            score=score,
+            features=features,
+            history=_thinned_history(archive),
+            best_by_size=list(archive.best_by_size.items()),
+            evaluations=len(archive),
+            **vars(assessment),
+        )
+
+    def _search(self, repeat: int, role: Role, seed: int) -> Work[Archive]:
+        """Let the searcher propose subsets and the workers score them, until it is done."""
+        weights = None
+        if self.search.guided and self.search.method != "none":
+            [ranked] = yield Step(SelectionPlan.rank, (repeat,), [role])
+            weights = np.array(ranked)
+        searcher = make_searcher(self.search, len(self.columns), seed, weights)
+        archive = open_archive(searcher, self.search.budget, self._parsimony)
+        for masks in unscored(searcher, archive):
+            scores = yield Step(SelectionPlan.score, (repeat, role), masks)
+            archive.add(masks, scores)
+        return archive
+
+    # The next four methods are steps. Workers call them, each with a share of the last argument.
+
+    def rank(self, repeat: int, roles: Sequence[Role]) -> list[list[float]]:
+        """Return each search's feature weights, from the same rows and labels as its fitness."""
         kernels = [_scorer(self, repeat, role).kernel for role in roles]
-        return [relevance(k.folds.values, k.folds.labels, k.seed).tolist() for k in kernels]
+        return [
+            self.table.outcome.relevance(
+                kernel.folds.values, kernel.folds.labels, kernel.seed
+            ).tolist()
+            for kernel in kernels
+        ]
 
-    def score(self, repeat: int, role: str, masks: np.ndarray) -> list[float]:
+    def score(self, repeat: int, role: Role, masks: np.ndarray) -> list[float]:
+        """Return the fitness of each subset, from masks of shape (n_subsets, n_candidates)."""
         return _scorer(self, repeat, role)(masks).tolist()
 
     def score_settings(
-        self, repeat: int, role: str, winner: list[int], trials: Sequence[Changes]
+        self, repeat: int, role: Role, winner: list[int], trials: Sequence[Choice]
     ) -> list[float]:
-        mask = self._mask(winner)
-        return [float(self._rescorer(repeat, role, changes)(mask[None])[0]) for changes in trials]
+        """Return the fitness of the winning subset under each trial's classifier settings."""
+        masks = self._mask(winner)[None]
+        return [float(self._rescorer(repeat, role, trial)(masks)[0]) for trial in trials]
 
-    def conclude(
-        self, repeat: int, role: str, winner: list[int], tunings: Sequence[Changes]
-    ) -> list[Result]:
-        """What lies behind the winner's score; in an outer fold, its held-out predictions."""
+    def assess(
+        self, repeat: int, role: Role, winner: list[int], tunings: Sequence[Choice]
+    ) -> list[Assessment]:
+        """Tally the winner's predictions: of the held-out rows in an outer fold, else its own."""
         [tuned] = tunings
-        choice, counts = self._rescorer(repeat, role, tuned).explain(self._mask(winner))
-        choice = tuned | choice
-        if role == "search":
-            return [{"choice": choice, "confusion": counts.tolist()}]
-        table, split = self.table, self.outer_split(repeat, role)
-        values = table.values[:, self.columns[winner]]
-        folds = Folds(values, table.labels, len(table.classes), [split], self.classifier.scaling)
+        chosen, tally = self._rescorer(repeat, role, tuned).explain(self._mask(winner))
+        choice = {**tuned, **chosen}
+        if role.kind is RoleKind.SEARCH:
+            return [Assessment(choice=choice, confusion=tally.confusion)]
+
+        # This is the only place that reads an outer fold's held-out rows.
+        split = self.partitions.outer_split(repeat, role.index)
+        values = self.table.values[:, self.columns[winner]]
+        n_classes = len(self.table.outcome.classes)
+        folds = Folds(values, self.table.labels, n_classes, [split], self.classifier.scaling)
         seed = derive_seed(self.seed, repeat, role, "classifier")
         kernel = make_kernel(folds, self.classifier, choice, seed)
-        shares = kernel.probabilities(np.ones((1, len(winner)), bool))[0, 0]
-        counts = count_confusions(folds.truth, shares)
-        return [
-            {"choice": choice, "confusion": counts.tolist(), "roc": roc.tally(folds.truth, shares)}
-        ]
+        predictions = kernel.probabilities(np.ones((1, len(winner)), bool))[0, 0]
+        tally = self.table.outcome.tally(folds.truth, predictions)
+        return [Assessment(choice=choice, **vars(tally))]
 
-    def outer_split(self, repeat: int, role: str) -> Split:
-        return _outer_folds(self, repeat)[int(role.removeprefix("outer-"))]
-
-    def search_splits(self, repeat: int, role: str) -> tuple[np.ndarray, np.ndarray, list[Split]]:
-        """The rows that one search may see, their labels for it, and its splits of them."""
-
-        def seed(purpose: str) -> int:
-            return derive_seed(self.seed, repeat, role, purpose)
-
-        table, protocol = self.table, self.protocol
-        labels, rows = table.labels, np.arange(len(table.labels))
-        if role.startswith("chance"):
-            labels = shuffled_labels(labels, table.groups, seed("labels"))
-        if role.startswith("outer"):
-            rows, _ = self.outer_split(repeat, role)
-        if protocol.subsample:
-            rows = rows[subsample(labels[rows], protocol.subsample, seed("subsample"))]
-        labels = labels[rows]
-        units = table.groups[rows] if protocol.search_split == "group" else rows
-        splits = []
-        for draw in range(protocol.fold_draws):
-            luck = seed(f"folds {draw}" if draw else "folds")
-            if protocol.search_holdout:
-                splits.append(holdout(labels, units, protocol.search_holdout, luck))
-            else:
-                splits += stratified_folds(labels, units, protocol.search_folds, luck)
-        return rows, labels, splits
-
-    def assemble(self, variant: str, repeat: int, results: Mapping[str, Result]) -> Run:
-        main = results["search"]
-        outer = [result for role, result in results.items() if role.startswith("outer")]
-        chance = [result["score"] for role, result in results.items() if role.startswith("chance")]
-        held_out: dict[str, float] = {}
-        details = {name: main[name] for name in ("choice", "history", "best_by_size")}
-        details |= {"chance_scores": chance, "subsets": [fold["features"] for fold in outer]}
-        if outer:
-            counts = np.sum([fold["confusion"] for fold in outer], axis=0)
-            held_out = metrics.describe(counts)
-            held_out["roc_auc"], details["roc"] = roc.pooled([fold["roc"] for fold in outer])
-            details["confusion"] = counts.tolist()
-        searched = metrics.describe(np.array(main["confusion"]))
-        scores = {
-            "search_score": main["score"],
-            "held_out_score": held_out.get(self.protocol.metric),
-            "chance_score": float(np.mean(chance)) if chance else None,
-            "n_features": len(main["features"]),
-            "evaluations": main["evaluations"],
-            **held_out,
-            **{f"search_{name}": value for name, value in searched.items()},
-        }
-        curves = {"best_fitness": [(step, best) for step, _, best in main["history"]]}
-        return Run(variant, repeat, scores, main["features"], curves, details)
+    def assemble(self, variant: str, repeat: int, results: Mapping[Role, SelectionResult]) -> Run:
+        outcome, metric = self.table.outcome, self.protocol.metric
+        return assemble_run(variant, repeat, results.values(), outcome, metric)
 
     def final_model(self, runs: Sequence[Run]) -> Model:
-        """The features chosen most often, with the classifier's settings chosen most often."""
         features = consensus([run.features for run in runs])
-        choices = [run.details["choice"] for run in runs]
-        place = {name: column for column, name in enumerate(self.table.names)}
-        values = self.table.values[:, [place[name] for name in features]]
-        choice, seed = max(choices[:200], key=choices.count), derive_seed(self.seed, "final")
-        model = fit_model(values, self.table.labels, self.classifier, choice, seed)
-        model.about["features"] = features
-        return model
+        choice = commonest_choice([run.search.choice for run in runs if run.search])
+        seed = derive_seed(self.seed, "final")
+        return fit_model(self.table, features, self.classifier, choice, seed)
+
+    def estimate(self) -> Cost:
+        searcher = make_searcher(self.search, len(self.columns), self.seed)
+        masks = np.array(searcher.ask(), bool)
+        subsets = min(open_archive(searcher, self.search.budget).capacity, searcher.most_subsets)
+        steps = math.ceil(subsets / len(masks))
+        larger_half = masks[np.argsort(masks.sum(axis=1))][len(masks) // 2 :]
+        scorer = _scorer(self, 0, Role(RoleKind.SEARCH))
+        # The first call may have to compile the kernel, and a batch is cheaper a subset than one.
+        timings = [_seconds_a_subset(scorer, larger_half[:1]) for _ in range(2)]
+        if timings[-1] * len(larger_half) < _TRIAL_BATCH_S:
+            timings.append(_seconds_a_subset(scorer, larger_half))
+        return Cost(min(timings) * subsets, steps)
 
     @cached_property
     def _parsimony(self) -> Parsimony | None:
@@ -220,8 +216,8 @@ class SelectionPlan:
     def _mask(self, members: list[int]) -> np.ndarray:
         return np.isin(np.arange(len(self.columns)), members)
 
-    def _rescorer(self, repeat: int, role: str, changes: Changes) -> Scorer:
-        """The search's fitness with other settings of the classifier."""
+    def _rescorer(self, repeat: int, role: Role, changes: Choice) -> Scorer:
+        """Return the search's fitness with other settings of the classifier."""
         scorer = _scorer(self, repeat, role)
         if not changes:
             return scorer
@@ -229,19 +225,25 @@ class SelectionPlan:
         return replace(scorer, kernel=kernel)
 
 
-@lru_cache(maxsize=2)
-def _outer_folds(plan: SelectionPlan, repeat: int) -> list[Split]:
-    seed = derive_seed(plan.seed, repeat, "outer folds")
-    return stratified_folds(plan.table.labels, plan.table.groups, plan.protocol.outer_folds, seed)
-
-
+# A worker keeps the fitness of its last few searches, so that their steps share the prepared folds.
 @lru_cache(maxsize=4)
-def _scorer(plan: SelectionPlan, repeat: int, role: str) -> Scorer:
-    """The fitness of one search. It is given none of the rows that the search may not see."""
-    rows, labels, splits = plan.search_splits(repeat, role)
-    values = plan.table.values
+def _scorer(plan: SelectionPlan, repeat: int, role: Role) -> Scorer:
+    """Return the fitness of one search. It is given none of the rows that it may not see."""
+    rows, labels, splits = plan.partitions.search_rows(repeat, role)
+    values, outcome = plan.table.values, plan.table.outcome
     if values.shape != (len(rows), len(plan.columns)):
         values = values[np.ix_(rows, plan.columns)]
-    folds = Folds(values, labels, len(plan.table.classes), splits, plan.classifier.scaling)
+    folds = Folds(values, labels, len(outcome.classes), splits, plan.classifier.scaling)
     seed = derive_seed(plan.seed, repeat, role, "classifier")
-    return Scorer(make_kernel(folds, plan.classifier, {}, seed), plan.protocol.metric)
+    return Scorer(make_kernel(folds, plan.classifier, {}, seed), outcome, plan.protocol.metric)
+
+
+def _thinned_history(archive: Archive) -> list[SearchStep]:
+    batches = np.unique(np.linspace(0, len(archive.history) - 1, _CURVE_POINTS).round())
+    return [SearchStep(batch, *archive.history[batch]) for batch in map(int, batches)]
+
+
+def _seconds_a_subset(scorer: Scorer, masks: np.ndarray) -> float:
+    started = time.perf_counter()
+    scorer(masks)
+    return (time.perf_counter() - started) / len(masks)

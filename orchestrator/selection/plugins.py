@@ -1,8 +1,7 @@
-"""Searchers and classifiers, by registry name or by import path."""
+"""Makes the searchers and classifiers that settings name, by registry name or by import path."""
 
 import pkgutil
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,40 +9,51 @@ from pydantic import ValidationError
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from classifiers.external import ExternalKernel
-from classifiers.kernel import Folds, Kernel
+from classifiers.kernel import Choice, Folds, Kernel
 from classifiers.registry import CLASSIFIERS
 from orchestrator.errors import InputError, explain
-from orchestrator.settings import ClassifierSettings, SearchSettings
+from orchestrator.selection.settings import ClassifierSettings, SearchSettings
 from searchers import Searcher, Space
 from searchers.registry import SEARCHERS
 
 
 def make_searcher(
-    search: SearchSettings, width: int, seed: int, weights: np.ndarray | None = None
+    search: SearchSettings, n_features: int, seed: int, weights: np.ndarray | None = None
 ) -> Searcher:
-    space = Space(width, search.min_features, min(search.max_features or width, width), weights)
+    """Return a new searcher over `n_features` candidates.
+
+    `weights`, of shape (n_features,), say how promising each one is.
+    """
+    largest = min(search.max_features or n_features, n_features)
+    space = Space(n_features, search.min_features, largest, weights)
     if search.method in SEARCHERS:
         return SEARCHERS[search.method](space, seed, **dict(getattr(search, search.method)))
-    kind = _imported("search.method", search.method, Searcher)
+    searcher_class = _imported("search.method", search.method, Searcher)
     try:
-        return kind(space, seed, **search.options)
+        return searcher_class(space, seed, **search.options)
     except ValidationError as error:
-        raise InputError(explain(kind.Settings, error, "search.options.")) from None
+        raise InputError(explain(searcher_class.Settings, error, "search.options.")) from None
     except TypeError as error:
         raise InputError(f"search.method: {search.method} cannot be created: {error}") from None
 
 
-def model_settings(classifier: ClassifierSettings, changes: Mapping[str, Any]) -> Any:
-    """The settings of one of our kernels, or else an unfitted scikit-learn classifier."""
+def model_settings(classifier: ClassifierSettings, changes: Choice) -> Any:
+    """Return what a kernel takes as its settings, with these changes made.
+
+    That is the settings of one of our classifiers, or else an unfitted scikit-learn classifier.
+    """
     if classifier.model in CLASSIFIERS:
         settings = getattr(classifier, classifier.model)
         try:
             return type(settings)(**{**dict(settings), **changes})
         except ValidationError as error:
             raise InputError(explain(type(settings), error, "classifier.tune.")) from None
-    kind = _imported("classifier.model", classifier.model, BaseEstimator, ClassifierMixin)
+    estimator_class = _imported(
+        "classifier.model", classifier.model, BaseEstimator, ClassifierMixin
+    )
     try:
-        estimator = kind(**{**classifier.parameters, **changes})
+        estimator = estimator_class(**{**classifier.parameters, **changes})
+        # scikit-learn would check the values only in `fit`, when the study is under way.
         if hasattr(estimator, "_parameter_constraints"):
             estimator._validate_params()
     except (TypeError, ValueError) as error:
@@ -51,23 +61,34 @@ def model_settings(classifier: ClassifierSettings, changes: Mapping[str, Any]) -
     return estimator
 
 
-def make_kernel(
-    folds: Folds, classifier: ClassifierSettings, changes: Mapping[str, Any], seed: int
-) -> Kernel:
+def unfitted(classifier: ClassifierSettings, choice: Choice, seed: int) -> Any:
+    """Return one of our estimators, with the spec's settings and those that a search chose."""
+    return CLASSIFIERS[classifier.model].build(model_settings(classifier, choice), seed)
+
+
+def make_kernel(folds: Folds, classifier: ClassifierSettings, changes: Choice, seed: int) -> Kernel:
+    """Return the classifier's kernel for these folds, with these changes to its settings."""
     return kernel_class(classifier)(folds, model_settings(classifier, changes), seed)
 
 
 def kernel_class(classifier: ClassifierSettings) -> type[Kernel]:
-    return CLASSIFIERS[classifier.model][0] if classifier.model in CLASSIFIERS else ExternalKernel
+    """Return the kernel that scores subsets for this classifier."""
+    if classifier.model not in CLASSIFIERS:
+        return ExternalKernel
+    kernel = CLASSIFIERS[classifier.model].kernel
+    if kernel is None:
+        raise InputError(f"classifier.model '{classifier.model}' cannot score subsets of features")
+    return kernel
 
 
 def _imported(key: str, path: str, *bases: type) -> Any:
-    """Nothing is called until it has proved to be a class of the right kind."""
+    """Import the class that the setting `key` names, and check its bases before it is called."""
     try:
         if re.search(r"(^|[.:])__main__([.:]|$)", path):
             raise ImportError("workers cannot import a script; move the class into a module")
         found = pkgutil.resolve_name(path)
     except Exception as error:
+        # A user's module can raise anything while it is imported.
         raise InputError(f"{key}: cannot import '{path}': {error}") from None
     for base in bases:
         if not (isinstance(found, type) and issubclass(found, base)):

@@ -1,4 +1,4 @@
-"""The searchers as a scikit-learn feature selector."""
+"""One search for features as a scikit-learn transformer."""
 
 import contextlib
 import tempfile
@@ -16,26 +16,29 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils import check_random_state, get_tags
+from sklearn.utils import Tags, check_random_state, get_tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from classifiers import KNN
+from classifiers.kernel import Split
 from classifiers.relevance import relevance
 from orchestrator.errors import InputError, explain
-from orchestrator.runtime.jobs import Run
 from orchestrator.runtime.lazy_pool import LazyPool
 from orchestrator.runtime.pool import Task
+from orchestrator.runtime.runs import Run
+from orchestrator.runtime.settings import ExecutionSettings
 from orchestrator.scoring.estimators import EstimatorFitness
 from orchestrator.selection.design import check_search
 from orchestrator.selection.plugins import make_searcher
-from orchestrator.settings import ClassifierSettings, ExecutionSettings, SearchSettings
+from orchestrator.selection.settings import ClassifierSettings, SearchSettings
 from orchestrator.tracking.tracker import Tracker
 from searchers import Archive
 from searchers.loop import open_archive, unscored
 from searchers.parsimony import Parsimony
 from searchers.registry import SEARCHERS
 
+# The parameters that mean the same as the keys of a spec's `[search]`.
 _SEARCH_KEYS = ("budget", "min_features", "max_features", "guided", "parsimony")
 
 
@@ -44,20 +47,45 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
 
     Parameters
     ----------
-    estimator : any estimator. Default: `KNN` on z-scores, with missing values imputed by the mean.
-    method : a searcher's name or import path; `options` holds its settings.
-    budget, min_features, max_features : limits on distinct subsets scored and on their size.
-    guided, parsimony : as in a spec's `search`. `guided` needs a classifier.
-    cv, scoring : as in `cross_val_score`. With `groups`, a number of folds keeps groups whole.
-    workers, address : give either to score on Ray.
-    tracking_uri : give it to log the search to MLflow.
+    estimator : scikit-learn estimator, optional
+        Scores the subsets. By default `KNN` on z-scores, with missing values imputed by the mean.
+    method : str, default="ga"
+        A searcher's name or import path.
+    options : dict, optional
+        That searcher's settings.
+    budget : int, optional
+        The most distinct subsets to score. By default the searcher's own.
+    min_features : int, default=1
+        The fewest features in a subset.
+    max_features : int, optional
+        The most features in a subset. By default all.
+    guided : bool, default=False
+        Rank the features by quick filters first, to give the search its start. Needs a classifier.
+    parsimony : float, default=0.0
+        Prefer small subsets. At 0.01, a subset twice as large must score 0.01 higher to win.
+    cv : int, splitter or list of splits, default=5
+        As in `cross_val_score`. With `groups`, a number of folds keeps each group whole.
+    scoring : str or callable, optional
+        As in `cross_val_score`.
+    random_state : int, RandomState or None, default=0
+        Seeds the searcher.
+    workers : int, optional
+        Score on this many Ray workers. Without it or `address`, no Ray is started.
+    address : str, optional
+        Score on this Ray cluster.
+    tracking_uri : str, optional
+        Log the search to this MLflow store.
 
     Attributes
     ----------
-    support_ : the chosen mask.
-    search_score_ : the best score. It is optimistic; cross-validate a pipeline for an honest one.
-    best_by_size_ : the best score found at each subset size.
-    evaluations_ : distinct subsets scored.
+    support_ : bool array of shape (n_features,)
+        The chosen features.
+    search_score_ : float
+        The best score. It is optimistic; cross-validate a pipeline for an honest one.
+    best_by_size_ : dict of int to float
+        The best score that was found at each subset size.
+    evaluations_ : int
+        The distinct subsets that were scored.
     """
 
     def __init__(
@@ -94,50 +122,83 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
         self.tracking_uri = tracking_uri
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """Search for the best subset.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The candidate features.
+        y : array-like of shape (n_rows,)
+            The targets.
+        groups : array-like of shape (n_rows,), optional
+            The subject of each row.
+
+        Returns
+        -------
+        self
+        """
         finite = "allow-nan" if get_tags(self).input_tags.allow_nan else True
         values, targets = validate_data(self, X, y, dtype=np.float64, ensure_all_finite=finite)
         estimator = self.estimator
         if estimator is None:
             estimator = make_pipeline(StandardScaler(), KNN())
-        if classifies := is_classifier(estimator):
+        classifies = is_classifier(estimator)
+        if classifies:
             check_classification_targets(targets)
-        if groups is not None and isinstance(self.cv, int | np.integer | None):
-            splitter = (StratifiedGroupKFold if classifies else GroupKFold)(self.cv or 5)
-        else:
-            splitter = check_cv(self.cv, targets, classifier=classifies)
-        rows = np.arange(len(values))
-        splits = [(rows[a], rows[b]) for a, b in splitter.split(values, targets, groups)]
-        if not splits:
-            raise ValueError(
-                "cv gave no splits; a generator is used up after one fit, so pass a list"
-            )
+        splits = self._splits(values, targets, groups, classifies)
 
+        n_rows, n_features = values.shape
         settings = self._search_settings()
-        check_search(values.shape[1], settings, ClassifierSettings())
+        check_search(n_features, settings, ClassifierSettings())
         seed = int(check_random_state(self.random_state).randint(2**31))
         weights = None
         if settings.guided:
             if not classifies:
                 raise InputError("guided ranks features by their classes, so it needs a classifier")
             weights = relevance(values, np.unique(targets, return_inverse=True)[1], seed)
-        searcher = make_searcher(settings, values.shape[1], seed, weights)
-        subjects = len(values if groups is None else np.unique(np.asarray(groups)))
-        parsimony = Parsimony.of(settings.parsimony, len(values), subjects)
+        searcher = make_searcher(settings, n_features, seed, weights)
+        n_subjects = n_rows if groups is None else len(np.unique(np.asarray(groups)))
+        parsimony = Parsimony.of(settings.parsimony, n_rows, n_subjects)
         archive = open_archive(searcher, settings.budget, parsimony)
+
         fitness = EstimatorFitness(estimator, values, targets, splits, self.scoring)
         with self._placed(fitness) as score:
             for masks in unscored(searcher, archive):
                 archive.add(masks, score(masks))
-        self.support_, self.search_score_ = archive.best_mask, archive.best_score
-        self.best_by_size_, self.evaluations_ = archive.best_by_size, len(archive)
+
+        self.support_ = archive.best_mask
+        self.search_score_ = archive.best_score
+        self.best_by_size_ = archive.best_by_size
+        self.evaluations_ = len(archive)
         if self.tracking_uri:
             self._log(self.tracking_uri, archive)
         return self
 
+    def _splits(
+        self, values: np.ndarray, targets: np.ndarray, groups: ArrayLike | None, classifies: bool
+    ) -> list[Split]:
+        """Draw the folds of `cv` once, so that every subset is scored on the same ones."""
+        if groups is not None and isinstance(self.cv, int | np.integer | None):
+            splitter = (StratifiedGroupKFold if classifies else GroupKFold)(self.cv or 5)
+        else:
+            splitter = check_cv(self.cv, targets, classifier=classifies)
+        # A user's splits may be boolean masks. Indexing turns them into row numbers.
+        rows = np.arange(len(values))
+        splits = [
+            (rows[train], rows[test]) for train, test in splitter.split(values, targets, groups)
+        ]
+        if not splits:
+            raise ValueError(
+                "cv gave no splits; a generator is used up after one fit, so pass a list"
+            )
+        return splits
+
     def _search_settings(self) -> SearchSettings:
+        # Parameter grids often hold NumPy's numbers, which the strict settings would refuse.
         given = {name: np.asarray(getattr(self, name)).tolist() for name in _SEARCH_KEYS}
         options = {
-            k: v.item() if isinstance(v, np.generic) else v for k, v in (self.options or {}).items()
+            name: value.item() if isinstance(value, np.generic) else value
+            for name, value in (self.options or {}).items()
         }
         given[self.method if self.method in SEARCHERS else "options"] = options
         try:
@@ -147,11 +208,13 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
 
     @contextlib.contextmanager
     def _placed(self, fitness: EstimatorFitness) -> Iterator[Callable[[np.ndarray], np.ndarray]]:
+        """Yield the fitness as it is, or spread over Ray's workers if any were asked for."""
         if not (self.workers or self.address):
             yield fitness
             return
 
         def score(masks: np.ndarray) -> np.ndarray:
+            # Two pieces a worker even out subsets of unequal cost.
             pieces = np.array_split(masks, min(len(masks), 2 * max(pool.size, 1)))
             tasks = [Task(EstimatorFitness.__call__, (piece,)) for piece in pieces]
             for task in pool.stream(tasks):
@@ -165,15 +228,21 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
             yield score
 
     def _log(self, uri: str, archive: Archive) -> None:
+        """Send the search to MLflow as a study of one run."""
         names = ("estimator", "method", "options", *_SEARCH_KEYS)
         parameters = {name: str(getattr(self, name)) for name in names}
-        scores: dict[str, Any] = {"search_score": archive.best_score, "evaluations": len(archive)}
-        curves = {"best_fitness": [(step, best) for step, (_, best) in enumerate(archive.history)]}
+        run = Run(
+            self.method,
+            repeat=0,
+            scores={"search_score": archive.best_score, "evaluations": len(archive)},
+            features=list(self.get_feature_names_out()),
+            curves={"best_fitness": list(enumerate(best for _, best in archive.history))},
+        )
         title = type(self).__name__
         with tempfile.TemporaryDirectory() as folder, Tracker(uri) as tracker:
             variants = {self.method: parameters}
             tracker.begin(Path(folder), title, uuid.uuid4().hex, {"study": title}, {}, variants)
-            tracker.log(Run(self.method, 0, scores, list(self.get_feature_names_out()), curves))
+            tracker.log(run)
             if problem := tracker.end("FINISHED", {}, []):
                 warnings.warn(f"the search was not logged to MLflow: {problem}", stacklevel=3)
 
@@ -181,7 +250,7 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
         check_is_fitted(self)
         return self.support_
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         # A pipeline does not say whether it imputes, so it is left to refuse NaN itself.

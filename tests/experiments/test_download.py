@@ -6,7 +6,6 @@ import pytest
 
 from experiments.io.databases.catalogue import open_cohort
 from experiments.io.databases.download import Unavailable
-from experiments.kinds.settings import DataSettings
 from tests.commands import QUICK_PAF, hivesift, summary_of
 
 FILES = {name: name.encode() * 50_000 for name in ("n01.hea", "n01.dat", "n01c.dat", "t01.dat")}
@@ -45,9 +44,7 @@ def stored(folder):
 
 def test_only_the_wanted_files_are_fetched_and_only_once(mirror, tmp_path):
     for _ in range(2):
-        assert [record.name for record in open_cohort(DataSettings(source="afpdb")).records] == [
-            "n01"
-        ]
+        assert [record.name for record in open_cohort("afpdb").records] == ["n01"]
     assert mirror.asked == ["SHA256SUMS.txt", "n01.hea", "n01.dat"]
     assert stored(tmp_path) == {name: FILES[name] for name in ("n01.hea", "n01.dat")}
 
@@ -56,9 +53,9 @@ def test_only_the_wanted_files_are_fetched_and_only_once(mirror, tmp_path):
 def test_a_bad_transfer_is_never_kept_and_the_next_run_carries_on(mirror, tmp_path, fault, cause):
     mirror.faults = [fault] * 4
     with pytest.raises(Unavailable, match=f"n01.dat: .*{cause}"):
-        open_cohort(DataSettings(source="afpdb"))
+        open_cohort("afpdb")
     assert "n01.dat" not in stored(tmp_path)
-    open_cohort(DataSettings(source="afpdb"))
+    open_cohort("afpdb")
     assert stored(tmp_path)["n01.dat"] == FILES["n01.dat"]
     assert mirror.asked.count("n01.hea") == 1
 

@@ -9,17 +9,16 @@ from scipy.signal import resample_poly
 from sklearn.datasets import load_wine
 
 from experiments import run_study
-from experiments.io.databases.catalogue import open_cohort
 from experiments.io.databases.simulated import af_record, write_record
 from experiments.io.databases.synthesis import Heart, sinus_beats, synthesise
-from experiments.kinds.settings import DataSettings
 from experiments.results.model_files import load_model, model_path
-from experiments.specs.spec import load_spec
-from experiments.study.study_data import open_material
+from experiments.specs.loading import load_spec
+from experiments.study.final_models import open_model
+from experiments.study.study_data import measure
 from orchestrator import InputError
-from orchestrator.models import Predictor
-from orchestrator.runtime.jobs import Run
-from tests.commands import hivesift, logged_runs, rows_of
+from orchestrator.runtime.runs import Run, SearchTrace
+from orchestrator.selection.final_model import Predictor
+from tests.commands import answers_of, hivesift, logged_runs, rows_of
 
 QUICK = {"search.budget": 12, "protocol.outer_folds": 2, "protocol.shuffles": 0}
 
@@ -43,21 +42,27 @@ def test_a_saved_model_answers_in_a_new_process_as_it_did_when_fitted(
 ):
     settings = QUICK | {"data.source": "simulated", "repeats": 1}
     spec = load_spec(experiment, settings, [variant])
-    plan = open_material(spec).plans(lambda: pool)[variant]
+    source = spec.kind.open(spec.data)
+    plan = measure(source, spec.resolved, spec.seed, lambda: pool).plans[variant]
     pool.close()
     run = run_study(experiment, only=[variant], settings=settings, out=tmp_path).runs.iloc[0]
-    choice = load_model(model_path(tmp_path, variant)).about["classifier"]["with"]
-    details = {"choice": {"k": choice["k"]} if "k" in choice else {}}
-    model = plan.final_model([Run(variant, 0, {}, run.features.split(";"), {}, details)])
-    columns = [plan.table.names.index(name) for name in model.about["features"]]
+    choice = load_model(model_path(tmp_path, variant)).model.estimators["classifier"].parameters
+    search = SearchTrace({"k": choice["k"]} if "k" in choice else {}, [], [])
+    model = plan.final_model([Run(variant, 0, {}, run.features.split(";"), search=search)])
+    columns = [plan.table.names.index(name) for name in model.features]
     expected = Predictor(model)(plan.table.values[:6, columns])
-    rows, _ = predictions(tmp_path, *(record.path for record in open_cohort(spec.data).records[:6]))
+    rows, _ = predictions(tmp_path, *(record.path for record in source.cohort.records[:6]))
     assert [row["label"] for row in rows] == [
-        plan.table.classes[c] for c in expected.argmax(axis=1)
+        plan.table.outcome.classes[c] for c in expected.argmax(axis=1)
     ]
     assert [float(row["probability"]) for row in rows] == pytest.approx(
         expected.max(axis=1), abs=1e-5
     )
+
+
+def cohort_of(experiment, source):
+    spec = load_spec(experiment, {"data.source": str(source)})
+    return spec.kind.open(spec.data).cohort
 
 
 def new_records(folder):
@@ -102,14 +107,12 @@ def test_a_small_cnn_learns_logs_its_curves_and_predicts(ray_cluster, tmp_path):
     client, _, [child] = logged_runs(tmp_path)
     assert len(client.get_metric_history(child.info.run_id, "validation_loss")) == 25
 
-    from experiments.study.prediction import Classification, open_model
-
     calm, _, fib = new_records(tmp_path)
-    here = Classification(open_model(tmp_path, None), [], {}, False)
+    here = open_model(tmp_path, None)
     rows, _ = predictions(tmp_path, calm, fib)
     assert [[row["label"], float(row["probability"])] for row in rows] == [
-        ["normal", pytest.approx(here.of_record(calm)[0][1], abs=1e-4)],
-        ["af", pytest.approx(here.of_record(fib)[0][1], abs=1e-4)],
+        ["normal", pytest.approx(answers_of(here, calm)[0][1], abs=1e-4)],
+        ["af", pytest.approx(answers_of(here, fib)[0][1], abs=1e-4)],
     ]
 
 
@@ -148,7 +151,7 @@ def test_a_qt_model_measures_new_records_alike_at_any_rate(ray_cluster, tmp_path
     for found in slow, single:
         assert np.abs(found - 1000 * (end_s - onset_s)).mean() < 15
 
-    marked = open_cohort(DataSettings(source="simulated", features="qt")).records[0].path
+    marked = cohort_of("qt_llgmn", "simulated").records[0].path
     rows, _ = predictions(tmp_path, marked, "--variant", "chain")
     assert len(rows) > 45 and len(wfdb.rdann(str(marked), "q1c").sample) == 4 * 30
 
@@ -193,7 +196,7 @@ def test_loading_a_model_runs_no_code(wine_study, tmp_path):
 
     folder = shutil.copytree(wine_study[1], tmp_path / "copy")
     with pytest.raises(InputError, match="--trust"):
-        Predictor(load_model(model_path(folder, "other")))
+        Predictor(load_model(model_path(folder, "other")).model)
     np.savez(model_path(folder, "llgmn"), about=json.dumps({"format": 1}), trap=np.array([Trap()]))
     with pytest.raises(InputError, match="damaged"):
         load_model(model_path(folder, "llgmn"))
@@ -201,7 +204,7 @@ def test_loading_a_model_runs_no_code(wine_study, tmp_path):
 
 
 def test_chapman_is_labelled_by_its_rhythm_codes(database):
-    cohort = open_cohort(DataSettings(source=str(database("chapman")), features="strips"))
+    cohort = cohort_of("af_cnn", database("chapman"))
     labels = [record.label for record in cohort.records]
     assert list(cohort.skipped) == ["JS01052"]
     assert (labels.count("af"), labels.count("normal")) == (171 + 38, 169)

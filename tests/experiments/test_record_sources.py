@@ -5,14 +5,13 @@ import pytest
 import wfdb
 
 from experiments import run_study
-from experiments.io.databases.catalogue import open_cohort
 from experiments.io.databases.simulated import af_record
 from experiments.io.databases.synthesis import Heart, synthesise
 from experiments.io.records.signals import best_lead
 from experiments.io.records.wfdb_files import marked_beats_s
-from experiments.kinds.beats.extraction import beat_table
+from experiments.kinds.beats import KIND as BEATS
 from experiments.kinds.beats.sampling import sample_beats
-from experiments.kinds.settings import DataSettings
+from experiments.kinds.beats.settings import BeatSettings
 from orchestrator import InputError
 from tests.commands import hivesift, rows_of
 
@@ -89,8 +88,8 @@ def test_afdb_and_nsrdb_are_read_by_their_real_headers_and_marks(database, pool,
             codes = np.round(200 * lead).astype(np.int16) & 0xFFF
             packed = np.column_stack([codes & 255, codes >> 8, np.zeros_like(codes)])
             packed.astype(np.uint8).tofile(f"{path}.dat")
-    data = DataSettings(source=str(tmp_path / "afdb"), features="beats", beats=200)
-    extraction = beat_table(open_cohort(data), data, lambda: pool)
+    data = BeatSettings(source=str(tmp_path / "afdb"), features="beats", beats=200)
+    extraction = BEATS.extract(BEATS.open(data), data, lambda: pool)
     table = extraction.table
     assert "no signal" in extraction.skipped["00735"]
     assert extraction.extras["set_aside"][0] in ("16265", "16272")
@@ -101,7 +100,7 @@ def test_afdb_and_nsrdb_are_read_by_their_real_headers_and_marks(database, pool,
 
 
 def test_cpsc_subjects_and_rhythms_are_read(database):
-    cohort = open_cohort(DataSettings(source=str(database("cpsc2021"))))
+    cohort = BEATS.open(BeatSettings(source=str(database("cpsc2021")))).cohort
     assert len(cohort.by_subject()) == 6
     sample = sample_beats(
         database("cpsc2021") / "data_92_19", None, None, 10, np.random.default_rng(0)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from experiments.io.databases.catalogue import open_cohort
-from experiments.kinds.settings import DataSettings
+from experiments.io.databases.simulated import simulated_paf
 from tests.commands import QUICK_PAF, hivesift, logged_runs, rows_of, runs_of, summary_of
 
 
@@ -126,7 +126,7 @@ def test_an_embedded_run_touches_loopback_only(tmp_path):
 
 
 def test_afpdb_has_100_records_of_49_subjects(database):
-    cohort = open_cohort(DataSettings(source=str(database("afpdb"))))
+    cohort = open_cohort(str(database("afpdb")))
     subject = {record.name: record.subject for record in cohort.records}
     assert (len(subject), len(set(subject.values())), cohort.skipped) == (100, 49, {})
     assert subject["p01"] == subject["p02"] == subject["p37"] == subject["p38"] != subject["n01"]
@@ -149,7 +149,7 @@ def test_unreadable_records_are_skipped_and_named(database, tmp_path):
 
 
 def test_extract_prints_48_features_and_survives_a_bad_input(tmp_path):
-    record = open_cohort(DataSettings(source="simulated", features="hrv")).records[0].path
+    record = simulated_paf().records[0].path
     (tmp_path / "rr.txt").write_text("0.8\n0.82\n0.78\n0.8\n")
     inputs = [record, "absent.txt", f"{record}.hea", "rr.txt"]
     done = hivesift("extract", "hrv", *inputs, cwd=tmp_path, status=2)

@@ -2,8 +2,8 @@ import re
 
 import pytest
 
+from experiments.specs.loading import BUILT_IN, load_spec
 from experiments.specs.overrides import parse_setting
-from experiments.specs.spec import BUILT_IN, load_spec
 from orchestrator import InputError
 
 

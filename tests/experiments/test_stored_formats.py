@@ -10,9 +10,8 @@ from experiments.io.databases.simulated import af_record
 from experiments.io.formats import FOLDER_FORMAT
 from experiments.results.model_files import load_model
 from experiments.results.report.page import write_report
-from experiments.study.prediction import Classification, qt_intervals
 from orchestrator import InputError
-from tests.commands import PROJECT, hivesift, rows_of, runs_of, summary_of
+from tests.commands import PROJECT, answers_of, hivesift, rows_of, runs_of, summary_of
 
 FIXTURES = sorted((PROJECT / "tests" / "fixtures").glob("format-*"))
 
@@ -49,9 +48,8 @@ def test_its_spec_resumes_from_its_journal_with_no_job_redone(stored):
 def answers(path, scratch):
     model = load_model(path)
     af_record(scratch / "new", False, 90, 250, np.random.default_rng(0))
-    if model.about["data"]["features"] == "qt":
-        return qt_intervals(model, scratch / "new", [], "bazett")[1]
-    return Classification(model, [], {}, False).of_record(scratch / "new")[0]
+    # A QT model answers for each beat, and the stored answer is that for the second.
+    return answers_of(model, scratch / "new")[1 if model.data.features == "qt" else 0]
 
 
 @pytest.mark.parametrize("experiment", ["paf_plus", "af_abc", "af_cnn", "qt_llgmn"])

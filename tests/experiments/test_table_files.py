@@ -138,7 +138,7 @@ def test_options_settle_what_is_ambiguous(tmp_path):
     content = "a;y\n1.234;p\n-99;q\n"
     table = read(tmp_path, content, "y", decimal=",", missing=[-99], positive="P")
     np.testing.assert_array_equal(table.values[:, 0], [1234, np.nan])
-    assert table.classes == ("q", "p")
+    assert table.outcome.classes == ("q", "p")
 
 
 def test_leaks_and_assumptions_are_announced(tmp_path, caplog):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from orchestrator.runtime.jobs import Job, run_whole
+from orchestrator.runtime.jobs import Job, Role, RoleKind, run_whole
 from orchestrator.scoring.splits import shuffled_labels, stratified_folds
 from tests.tables import plan_for, run_of, subjects_table
 
@@ -25,7 +25,7 @@ def test_subjects_never_cross_an_outer_fold_even_when_the_search_splits_by_row()
     table = subjects_table()
     plan = plan_for(table, protocol={"search_split": "row"})
     for fold in range(5):
-        train, test = plan.outer_split(0, f"outer-{fold}")
+        train, test = plan.partitions.outer_split(0, fold)
         assert len(test) == 16
         assert not set(table.groups[train]) & set(table.groups[test])
 
@@ -34,11 +34,16 @@ def test_subjects_never_cross_an_outer_fold_even_when_the_search_splits_by_row()
 def test_search_and_tuning_in_an_outer_fold_are_blind_to_its_held_out_rows(classifier):
     plan = plan_for(subjects_table(shift=1), classifier=classifier)
     values = plan.table.values.copy()
-    values[plan.outer_split(0, "outer-2")[1]] *= -50
+    values[plan.partitions.outer_split(0, 2)[1]] *= -50
     spoiled = plan_for(replace(plan.table, values=values), classifier=classifier)
-    first, second = (run_whole({"v": p}, Job("v", 0, "outer-2"))[0] for p in (plan, spoiled))
-    assert all(first[key] == second[key] for key in ("score", "features", "choice"))
-    assert first["roc"] != second["roc"]
+    job = Job("v", 0, Role(RoleKind.OUTER, 2))
+    first, second = (run_whole({"v": p}, job)[0] for p in (plan, spoiled))
+    assert (first.score, first.features, first.choice) == (
+        second.score,
+        second.features,
+        second.choice,
+    )
+    assert first.roc != second.roc
 
 
 def test_pure_noise_looks_good_to_the_search_but_is_a_coin_toss_held_out():
@@ -67,7 +72,7 @@ def test_a_real_difference_shows_in_the_held_out_score(classes):
 def test_repeats_differ_and_variants_share_their_folds():
     first = plan_for(subjects_table())
     second = plan_for(subjects_table(), {"method": "random"}, {"scaling": "none"})
-    folds = [list(plan.outer_split(r, "outer-0")[1]) for plan in (first, second) for r in (0, 1)]
+    folds = [list(plan.partitions.outer_split(r, 0)[1]) for plan in (first, second) for r in (0, 1)]
     assert folds[0] == folds[2] != folds[1] == folds[3]
     assert run_of(first, 0).features != run_of(first, 1).features
 

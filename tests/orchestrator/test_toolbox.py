@@ -65,7 +65,7 @@ def test_tuning_mends_a_poor_setting():
     tuned = poor | {"tune": {"gamma": {"low": 1e-3, "high": 500.0, "log": True}}, "trials": 8}
     before, after = (run_of(plan_for(table, search, classifier)) for classifier in (poor, tuned))
     assert after.scores["held_out_score"] > 0.85 > 0.7 > before.scores["held_out_score"]
-    assert after.details["choice"]["gamma"] < 1
+    assert after.search.choice["gamma"] < 1
 
 
 def test_a_subsample_serves_the_fitness_but_every_row_is_held_out():

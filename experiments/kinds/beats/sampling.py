@@ -12,66 +12,124 @@ from features.morphology import REACH_S, cut_beats
 from features.rhythm import rhythm_features
 from orchestrator.errors import InputError
 
+# The signal is read in pieces of this length, so that a day's record need not fit in memory.
 _PIECE_S = 600
-_RHYTHMS = {"(AFIB": "af", "(N": "normal"}
+# WFDB's rhythm marks. Flutter and the other rhythms belong to neither class.
+_CLASS_OF_RHYTHM = {"(AFIB": "af", "(N": "normal"}
+_NO_LABEL = ""
 
 
 @dataclass(frozen=True)
 class BeatSample:
-    shapes: np.ndarray
+    """Some beats of one record.
+
+    Attributes
+    ----------
+    shapes_mv : float array of shape (n_beats, n_samples)
+        The signal around each R peak, at `features.morphology.BEAT_TIMES_S`.
+    rhythm : float array of shape (n_beats, n_rhythm_features)
+        In the order of `features.rhythm.RHYTHM_NAMES`.
+    labels : str array of shape (n_beats,)
+        The name of each beat's class.
+    """
+
+    shapes_mv: np.ndarray
     rhythm: np.ndarray
     labels: np.ndarray
 
     def take(self, rows: np.ndarray) -> "BeatSample":
-        return BeatSample(self.shapes[rows], self.rhythm[rows], self.labels[rows])
+        """Return the beats that a mask or an array of indices selects."""
+        return BeatSample(self.shapes_mv[rows], self.rhythm[rows], self.labels[rows])
 
 
 def sample_beats(
     path: Path, lead_name: str | None, label: str | None, count: int, rng: np.random.Generator
 ) -> BeatSample:
-    """Up to `count` beats of each class. Without a `label`, the rhythm marks give it."""
+    """Draw beats from a record, as evenly among its classes as they allow.
+
+    Parameters
+    ----------
+    path, lead_name
+        A WFDB record and its signal. None takes the best one.
+    label
+        The class of all its beats. With None, the rhythm marks give each beat its own.
+    count
+        How many beats of each class the caller needs. Up to twice as many are returned.
+    rng
+        Decides which are drawn.
+
+    Raises
+    ------
+    InputError
+        If the record cannot be read or has no usable beat.
+    """
     lead = best_lead(path, lead_name)
     marked_s = marked_beats_s(path)
     beats = lead.detect() if marked_s is None else np.round(marked_s * lead.rate_hz).astype(int)
     beats = beats[beats < lead.length]
-    labels = _rhythms(lead, beats) if label is None else np.full(len(beats), label)
+    labels = _labels_by_rhythm(lead, beats) if label is None else np.full(len(beats), label)
+
+    n_classes = max(len(set(labels) - {_NO_LABEL}), 1)
     # Twice as many as needed, since some will fall on gaps and unreadable blocks.
-    chosen = balanced_draw(labels, 2 * count * max(len(set(labels) - {""}), 1), rng)
-    shapes = _shapes(lead, beats[chosen], align=marked_s is not None)
-    usable = np.isfinite(shapes).all(axis=1)
+    chosen = balanced_draw(labels, 2 * count * n_classes, rng)
+    # Each database puts its marks on another point of the QRS, so they are moved to the R peak.
+    shapes_mv = _shapes_mv(lead, beats[chosen], align=marked_s is not None)
+    usable = np.isfinite(shapes_mv).all(axis=1)
     if not usable.any():
         raise InputError(f"{path} has no usable beat in its signal '{lead.name}'")
+
     rhythm = np.column_stack(list(rhythm_features(beats / lead.rate_hz, chosen).values()))
-    return BeatSample(shapes, rhythm, labels[chosen]).take(usable)
+    return BeatSample(shapes_mv, rhythm, labels[chosen]).take(usable)
 
 
 def balanced_draw(labels: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """`count` rows with a label, in order, shared among the classes as evenly as they allow."""
+    """Draw rows at random, shared among the classes as evenly as they allow.
+
+    Parameters
+    ----------
+    labels : str array of shape (n_rows,)
+        A row with an empty label is never drawn.
+    count, rng
+        The most rows to draw, and what decides them.
+
+    Returns
+    -------
+    int array of shape (n_drawn,)
+        In ascending order.
+    """
+    # The classes take turns: first comes a random row of each, then a second of each, and so on.
     turn = np.full(len(labels), np.inf)
-    for label in np.unique(labels[labels != ""]):
+    has_label = labels != _NO_LABEL
+    for label in np.unique(labels[has_label]):
         rows = np.flatnonzero(labels == label)
         turn[rows] = rng.permutation(len(rows))
-    return np.sort(np.argsort(turn, kind="stable")[: min(count, int(np.isfinite(turn).sum()))])
+    n_drawn = min(count, int(has_label.sum()))
+    return np.sort(np.argsort(turn, kind="stable")[:n_drawn])
 
 
-def _rhythms(lead: Lead, beats: np.ndarray) -> np.ndarray:
-    """Flutter and other rhythms get no label."""
+def _labels_by_rhythm(lead: Lead, beats: np.ndarray) -> np.ndarray:
+    """Return the class of the rhythm in force at each of these samples."""
     marks = read_marks(lead.path, "atr")
     notes = [(note or "").strip("\0 ") for note in marks.aux_note]
-    changes = [at for at, note in enumerate(notes) if note.startswith("(")]
-    names = np.array(["normal", *(_RHYTHMS.get(notes[at], "") for at in changes)])
+    changes = [index for index, note in enumerate(notes) if note.startswith("(")]
+    # Beats before the first rhythm mark count as normal.
+    episodes = ["normal", *(_CLASS_OF_RHYTHM.get(notes[index], _NO_LABEL) for index in changes)]
     starts = marks.sample[changes] * lead.rate_hz / (marks.fs or lead.rate_hz)
-    return names[np.searchsorted(starts, beats, side="right")]
+    return np.array(episodes)[np.searchsorted(starts, beats, side="right")]
 
 
-def _shapes(lead: Lead, beats: np.ndarray, align: bool) -> np.ndarray:
-    """Each database puts its marks on another point of the QRS, so they are moved to the R peak."""
-    margin, pieces = int(2 * REACH_S * lead.rate_hz), beats // int(_PIECE_S * lead.rate_hz)
-    shapes = [cut_beats(np.zeros(1), beats[:0], lead.rate_hz)]
-    for piece in np.unique(pieces):
-        inside = beats[pieces == piece]
+def _shapes_mv(lead: Lead, beats: np.ndarray, align: bool) -> np.ndarray:
+    """Return the signal around these sorted samples, in shape (n_beats, n_samples)."""
+    margin = int(2 * REACH_S * lead.rate_hz)
+    piece_of_beat = beats // int(_PIECE_S * lead.rate_hz)
+    # An empty first part gives the result its width even if there is no beat.
+    parts = [cut_beats(np.zeros(1), beats[:0], lead.rate_hz)]
+    for piece in np.unique(piece_of_beat):
+        inside = beats[piece_of_beat == piece]
         start = max(int(inside[0]) - margin, 0)
-        signal = lead.read(start, int(inside[-1]) + margin)
-        places = on_r_peaks(signal, inside - start, lead.rate_hz) if align else inside - start
-        shapes.append(cut_beats(signal, places, lead.rate_hz))
-    return np.concatenate(shapes)
+        signal_mv = lead.read(start, int(inside[-1]) + margin)
+        peaks = inside - start
+        if align:
+            peaks = on_r_peaks(signal_mv, peaks, lead.rate_hz)
+        parts.append(cut_beats(signal_mv, peaks, lead.rate_hz))
+    return np.concatenate(parts)

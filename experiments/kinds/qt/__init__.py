@@ -1,0 +1,83 @@
+"""QT intervals: a chain of networks finds each beat's QRS onset and T end.
+
+The method is that of İşcan and Yılmaz (2017). It is scored against a cardiologist's marks.
+
+| Files                                     | What they do                                    |
+|-------------------------------------------|-------------------------------------------------|
+| `delineator.py`                           | finds one boundary in a beat: start here        |
+| `waves.py`, `marked_beats.py`             | read the marks, and pair them with beats        |
+| `extraction.py`                           | lays the marked beats out as a table            |
+| `plan.py`                                 | what the two plans share                        |
+| `within_record.py`                        | the paper's plan: learn from the same record    |
+| `across_records.py`, `input_search.py`    | the general plan: learn from other records      |
+| `agreement.py`, `scores.py`               | compare the answers with the marks              |
+| `prediction.py`                           | measures new records                            |
+| `report.py`, `example.py`, `figures.py`   | its parts of the report                         |
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from experiments.io.databases.cohort import Cohort
+from experiments.io.databases.simulated import simulated_qt
+from experiments.kinds.cohort_kind import CohortKind, CohortSource
+from experiments.kinds.extraction import Extraction
+from experiments.kinds.kind import Answers, FinalModel, PredictOptions
+from experiments.kinds.qt.across_records import AcrossRecordsPlan
+from experiments.kinds.qt.example import QTExample, qt_example
+from experiments.kinds.qt.extraction import marked_records, qt_table
+from experiments.kinds.qt.marked_beats import NAMES
+from experiments.kinds.qt.prediction import COLUMNS, qt_intervals
+from experiments.kinds.qt.report import QTReport
+from experiments.kinds.qt.settings import QTDataSettings, QTVariantSettings, as_qt
+from experiments.kinds.qt.within_record import WithinRecordPlan
+from experiments.kinds.settings import VariantSettings
+from orchestrator.runtime.jobs import Plan
+from orchestrator.runtime.pool import Pool
+from orchestrator.runtime.runs import Run
+from orchestrator.table import FeatureTable
+
+
+class QTKind(CohortKind[QTDataSettings]):
+    """Finds wave boundaries. `Kind` and `CohortKind` document the methods."""
+
+    data_settings = QTDataSettings
+    variant_settings = QTVariantSettings
+    report = QTReport()
+    unlabelled = marked_records
+
+    def simulation(self) -> Cohort:
+        return simulated_qt()
+
+    def feature_names(self, data: QTDataSettings) -> tuple[str, ...]:
+        return NAMES
+
+    def measure(self, cohort: Cohort, data: QTDataSettings, pool: Callable[[], Pool]) -> Extraction:
+        return qt_table(cohort, data, pool)
+
+    def plan(self, table: FeatureTable, variant: VariantSettings, seed: int) -> Plan[Any]:
+        qt = as_qt(variant).qt
+        plan_class = AcrossRecordsPlan if qt.across_records else WithinRecordPlan
+        return plan_class(table, variant.search, variant.classifier, variant.protocol, qt, seed)
+
+    def example(
+        self,
+        source: CohortSource,
+        data: QTDataSettings,
+        extractions: Mapping[str, Extraction],
+        runs: Sequence[Run],
+    ) -> QTExample | None:
+        return qt_example(source.cohort, extractions, runs)
+
+    def answers(
+        self, model: FinalModel[QTDataSettings], options: PredictOptions, first: Path
+    ) -> Answers:
+        def measure(path: Path) -> list[list[float]]:
+            neighbours = model.data.neighbours
+            return qt_intervals(model.model, path, options.leads, neighbours, options.qtc)
+
+        return Answers(COLUMNS, measure)
+
+
+KIND = QTKind()

@@ -1,110 +1,158 @@
-"""The plan of a QT variant that chooses its inputs and learns on other records."""
+"""The plan of a QT variant that chooses its inputs and learns on other records.
 
+Each boundary has a search of its own. In `runs.csv` an input carries its boundary's name, as in
+`t_end.area`.
+"""
+
+import math
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
+from experiments.kinds.qt.delineator import as_model
 from experiments.kinds.qt.input_search import InputFitness
-from experiments.kinds.qt.within_record import WithinRecordPlan
-from features.qt_inputs import BOUNDARIES, T_END
+from experiments.kinds.qt.plan import QTPlan
+from experiments.kinds.qt.results import AcrossResult, Delineation, QTRun
+from experiments.kinds.qt.scores import qt_run
+from features.qt_inputs import BOUNDARIES, T_END, Boundary
 from orchestrator.errors import InputError
-from orchestrator.models import Model, unfitted
-from orchestrator.runtime.jobs import Cost, Result, Run, Step, Work
-from orchestrator.scoring.splits import derive_seed, stratified_folds
+from orchestrator.models import Model
+from orchestrator.runtime.jobs import Cost, Role, RoleKind, Step, Work
+from orchestrator.runtime.runs import Run
+from orchestrator.scoring.seeds import derive_seed
 from orchestrator.selection.consensus import consensus
 from orchestrator.selection.design import check_search
-from orchestrator.selection.plugins import make_searcher
+from orchestrator.selection.partitions import Partitions
+from orchestrator.selection.plugins import make_searcher, unfitted
 from searchers.loop import open_archive, unscored
 
+# Even with two outer folds, both folds of the fitness then have a record.
+_FEWEST_RECORDS = 4
 
-@dataclass(frozen=True, eq=False)
-class AcrossRecordsPlan(WithinRecordPlan):
+
+class AcrossRecordsPlan(QTPlan[AcrossResult]):
     """A repeat has a job for each outer fold, which searches and learns on the other records."""
 
-    def check(self) -> None:
-        super().check()
-        check_search(len(T_END.inputs), self.search, self.classifier)
-        if not 2 <= self.protocol.outer_folds <= self.table.n_groups or self.table.n_groups < 4:
-            raise InputError(
-                f"learning across records needs 4 records or more, and protocol.outer_folds from 2 "
-                f"to their number; got {self.table.n_groups} and {self.protocol.outer_folds}"
-            )
+    @cached_property
+    def partitions(self) -> Partitions:
+        """Its outer folds, which keep each record whole."""
+        return Partitions(self.table, self.protocol, self.seed)
 
     @property
-    def roles(self) -> list[str]:
-        return [f"outer-{fold}" for fold in range(self.protocol.outer_folds)]
+    def roles(self) -> list[Role]:
+        return [Role(RoleKind.OUTER, fold) for fold in range(self.protocol.outer_folds)]
 
     @property
     def candidates(self) -> list[str]:
-        return [f"{boundary.name}.{name}" for boundary in BOUNDARIES for name in boundary.inputs]
+        return [_feature(boundary, name) for boundary in BOUNDARIES for name in boundary.inputs]
 
-    def estimate(self) -> Cost:
-        searcher = make_searcher(self.search, len(T_END.inputs), self.seed)
-        masks, fitness = searcher.ask(), _fitness(self, 0, self.roles[0], 1)
-        fitness(masks[0])
-        subsets = len(BOUNDARIES) * open_archive(searcher, self.search.budget).capacity
-        started = time.perf_counter()
-        fitness(masks[0])
-        return Cost((time.perf_counter() - started) * subsets, -(-subsets // len(masks)))
+    def check(self) -> None:
+        super().check()
+        # Both boundaries have equally many inputs.
+        check_search(len(T_END.inputs), self.search, self.classifier)
+        n_records = self.table.n_groups
+        n_folds = self.protocol.outer_folds
+        if n_records < _FEWEST_RECORDS or not 2 <= n_folds <= n_records:
+            raise InputError(
+                f"learning across records needs {_FEWEST_RECORDS} records or more, and "
+                f"protocol.outer_folds from 2 to their number; got {n_records} and {n_folds}"
+            )
 
-    def work(self, repeat: int, role: str) -> Work:
-        chosen = []
-        for side, boundary in enumerate(BOUNDARIES):
+    def result_type(self, role: Role) -> type[AcrossResult]:
+        return AcrossResult
+
+    def work(self, repeat: int, role: Role) -> Work[AcrossResult]:
+        features = []
+        for index, boundary in enumerate(BOUNDARIES):
             seed = derive_seed(self.seed, repeat, role, boundary.name)
             searcher = make_searcher(self.search, len(boundary.inputs), seed)
             archive = open_archive(searcher, self.search.budget)
             for masks in unscored(searcher, archive):
-                archive.add(
-                    masks, (yield Step(AcrossRecordsPlan.score, (repeat, role, side), masks))
-                )
-            chosen += [
-                f"{boundary.name}.{boundary.inputs[c]}" for c in np.flatnonzero(archive.best_mask)
-            ]
-        parts = yield Step(AcrossRecordsPlan.measure_fold, (repeat, role), [chosen])
-        return {"parts": parts, "features": chosen}
+                scores = yield Step(AcrossRecordsPlan.score, (repeat, role, index), masks)
+                archive.add(masks, scores)
+            winner = np.flatnonzero(archive.best_mask)
+            features += [_feature(boundary, boundary.inputs[column]) for column in winner]
+        parts = yield Step(AcrossRecordsPlan.measure_fold, (repeat, role), [features])
+        return AcrossResult(parts, features)
 
-    def score(self, repeat: int, role: str, side: int, masks: np.ndarray) -> list[float]:
-        return list(map(_fitness(self, repeat, role, side), masks))
+    # The next two methods are steps. Workers call them, each with a share of the last argument.
 
-    def measure_fold(self, repeat: int, role: str, choices: Sequence[list[str]]) -> list[Result]:
+    def score(self, repeat: int, role: Role, boundary_index: int, masks: np.ndarray) -> list[float]:
+        """Return the fitness of each subset, from masks of shape (n_subsets, n_inputs)."""
+        fitness = _fitness(self, repeat, role, boundary_index)
+        return [fitness(mask) for mask in masks]
+
+    def measure_fold(
+        self, repeat: int, role: Role, subsets: Sequence[list[str]]
+    ) -> list[Delineation]:
+        """Return the answers for an outer fold's held-out records, with each subset of inputs."""
+        train, test = self.partitions.outer_split(repeat, role.index)
         seed = derive_seed(self.seed, repeat, role)
-        return [
-            self._measure(*self.outer_split(repeat, role), _by_boundary(c), seed) for c in choices
-        ]
+        return [self.delineate(train, test, _by_boundary(subset), seed) for subset in subsets]
 
-    def outer_split(self, repeat: int, role: str) -> tuple[np.ndarray, np.ndarray]:
-        seed, table = derive_seed(self.seed, repeat, "outer folds"), self.table
-        folds = stratified_folds(table.labels, table.groups, self.protocol.outer_folds, seed)
-        return folds[self.roles.index(role)]
+    def assemble(self, variant: str, repeat: int, results: Mapping[Role, AcrossResult]) -> QTRun:
+        parts = [part for result in results.values() for part in result.parts]
+        subsets = [result.features for result in results.values()]
+        return qt_run(variant, repeat, self.table, parts, _consensus(subsets), subsets)
 
     def final_model(self, runs: Sequence[Run]) -> Model:
-        chosen = _usual([subset for run in runs for subset in run.details["subsets"]])
-        model, rows = Model({"features": chosen}), np.arange(len(self.table.labels))
-        for boundary, inputs in zip(BOUNDARIES, _by_boundary(chosen), strict=True):
-            self._fit(boundary, rows, inputs, derive_seed(self.seed, "final")).store(model)
-        return model
+        features = _consensus([subset for run in runs for subset in run.fold_subsets])
+        inputs = _by_boundary(features)
+        seed = derive_seed(self.seed, "final")
+        delineators = [
+            self.fit(boundary, self.marked, inputs[boundary.name], seed) for boundary in BOUNDARIES
+        ]
+        return as_model(delineators, features)
 
-    def _usual_inputs(self, results: Mapping[str, Result]) -> list[str]:
-        return _usual([result["features"] for result in results.values()])
+    def estimate(self) -> Cost:
+        searcher = make_searcher(self.search, len(T_END.inputs), self.seed)
+        masks = searcher.ask()
+        n_subsets = len(BOUNDARIES) * open_archive(searcher, self.search.budget).capacity
+        # The T end has the more samples, and so costs the more.
+        fitness = _fitness(self, 0, self.roles[0], BOUNDARIES.index(T_END))
+        # The first call may have to compile the kernels.
+        fitness(masks[0])
+        started = time.perf_counter()
+        fitness(masks[0])
+        subset_s = time.perf_counter() - started
+        return Cost(subset_s * n_subsets, steps=math.ceil(n_subsets / len(masks)))
 
 
+# A worker keeps the fitness of its last few searches, so that their steps share the inputs.
 @lru_cache(maxsize=4)
-def _fitness(plan: AcrossRecordsPlan, repeat: int, role: str, side: int) -> InputFitness:
-    train, _ = plan.outer_split(repeat, role)
+def _fitness(plan: AcrossRecordsPlan, repeat: int, role: Role, boundary_index: int) -> InputFitness:
+    """Return the fitness of one search. It is given none of the fold's held-out records."""
+    train, _ = plan.partitions.outer_split(repeat, role.index)
     seed = derive_seed(plan.seed, repeat, role, "fitness")
-    marked, records = plan.marked.take(train), plan.table.groups[train]
-    network = unfitted(plan.classifier, {}, seed)
-    return InputFitness.of(BOUNDARIES[side], marked, records, network, plan.qt.points, seed)
+    return InputFitness.of(
+        BOUNDARIES[boundary_index],
+        plan.marked.take(train),
+        plan.table.groups[train],
+        unfitted(plan.classifier, {}, seed),
+        plan.qt.points,
+        seed,
+    )
 
 
-def _by_boundary(features: Sequence[str]) -> list[list[str]]:
-    pairs = [name.split(".") for name in features]
-    return [[name for owner, name in pairs if owner == boundary.name] for boundary in BOUNDARIES]
+def _feature(boundary: Boundary, input_name: str) -> str:
+    return f"{boundary.name}.{input_name}"
 
 
-def _usual(subsets: Sequence[Sequence[str]]) -> list[str]:
-    sides = zip(BOUNDARIES, zip(*map(_by_boundary, subsets), strict=True), strict=True)
-    return [f"{boundary.name}.{name}" for boundary, own in sides for name in consensus(own)]
+def _by_boundary(features: Sequence[str]) -> dict[str, list[str]]:
+    """Turn `["t_end.area"]` into `{"qrs_onset": [], "t_end": ["area"]}`."""
+    inputs: dict[str, list[str]] = {boundary.name: [] for boundary in BOUNDARIES}
+    for feature in features:
+        boundary_name, input_name = feature.split(".")
+        inputs[boundary_name].append(input_name)
+    return inputs
+
+
+def _consensus(subsets: Sequence[Sequence[str]]) -> list[str]:
+    """Return the inputs that were chosen most often, counted for each boundary by itself."""
+    features = []
+    for boundary in BOUNDARIES:
+        chosen = consensus([_by_boundary(subset)[boundary.name] for subset in subsets])
+        features += [_feature(boundary, name) for name in chosen]
+    return features

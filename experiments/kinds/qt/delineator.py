@@ -1,31 +1,58 @@
-"""A trained chain for one boundary, with the inputs that it reads and the time that it expects."""
+"""Finds one boundary, QRS onset or T end, in each beat.
 
+A chain of networks says how well each sample fits the boundary. A prior says how likely the
+boundary is at that time from the R peak. The answer combines the two.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
+from sklearn.base import BaseEstimator
 
 from classifiers.chain import Chain
+from classifiers.stored import store
 from experiments.kinds.qt.marked_beats import MarkedBeats
 from features.qt_beats import RATE_HZ, QTBeats
 from features.qt_inputs import QRS_ONSET, Boundary, general_inputs, voltages
 from orchestrator.models import Model
 
-_OTHERS_WITHIN_RECORD, _OTHERS_ACROSS_RECORDS = 100, 12
+FEWEST_BEATS = 2
+"""A delineator needs so many detected beats to learn from."""
+
+# The samples of a beat that a network is shown as counterexamples. Across records there are far
+# more beats, so fewer of each will do.
+_COUNTEREXAMPLES_WITHIN_RECORD = 100
+_COUNTEREXAMPLES_ACROSS_RECORDS = 12
 # The prior on a boundary's time is Student's t, whose tails let the signal overrule it.
-_FREEDOM, _NARROWEST_S = 4, 0.006
+_PRIOR_DEGREES_OF_FREEDOM = 4
+# A few marks can agree to the sample, and would give the prior no width.
+_NARROWEST_PRIOR_S = 0.006
 
 
 @dataclass(frozen=True)
 class Delineator:
+    """A trained chain for one boundary, with the inputs that it reads and the time it expects.
+
+    Attributes
+    ----------
+    boundary, chain
+        What it finds, and its networks.
+    inputs
+        The general inputs that it reads, by name. If there are none it reads the leads' voltages,
+        as in the paper, which works only within a record.
+    timing_s
+        The median and the spread of the boundary's time from the R peak, at 60 beats a minute.
+    bias_s
+        It is taken off every answer.
+    """
+
     boundary: Boundary
     chain: Chain
     inputs: list[str]
-    """General inputs by name. None of them means the leads' voltages."""
     timing_s: tuple[float, float]
-    """The median and the spread of the boundary's time from R, at 60 beats a minute."""
     bias_s: float = 0.0
-    """Taken off every answer."""
 
     @classmethod
     def fit(
@@ -33,36 +60,42 @@ class Delineator:
         boundary: Boundary,
         marked: MarkedBeats,
         inputs: list[str],
-        network: Any,
+        network: BaseEstimator,
         points: int,
         seed: int,
         values: np.ndarray | None = None,
     ) -> "Delineator":
-        """From detected beats. `values` are their inputs, if the caller has them already."""
-        beats, reference_s = marked.beats, marked.reference_s(boundary.name)
-        span_ms: tuple[float, float] = boundary.chain_ms
-        gaps_s = marked.reference_s("r" if boundary is QRS_ONSET else "t_peak") - reference_s
-        if not inputs and np.isfinite(gaps_s).any():
-            # As in the paper, the points run from the wave's peak to the boundary.
-            span_ms = 1000 * float(np.nanmedian(gaps_s)), 0
-        offsets = np.round(np.linspace(*span_ms, points) * RATE_HZ / 1000 * (points > 1))
+        """Learn a boundary from marked beats.
+
+        Parameters
+        ----------
+        boundary, inputs
+            As in the attributes.
+        marked
+            Beats that were all detected.
+        network, points
+            An unfitted classifier, and how many copies of it make up the chain.
+        seed
+            Decides the counterexamples.
+        values : float array of shape (n_beats, n_samples, n_inputs), optional
+            The beats' inputs, if the caller has them already.
+        """
+        general = bool(inputs)
+        if values is None:
+            values = _input_values(marked.beats, boundary, inputs)
         chain = Chain.fit(
             network,
-            offsets.astype(int),
-            _inputs(beats, boundary, inputs) if values is None else values,
-            boundary.allowed(beats),
+            _offsets(boundary, marked, points, general),
+            values,
+            boundary.allowed(marked.beats),
             marked.samples(boundary),
-            _OTHERS_ACROSS_RECORDS if inputs else _OTHERS_WITHIN_RECORD,
+            _COUNTEREXAMPLES_ACROSS_RECORDS if general else _COUNTEREXAMPLES_WITHIN_RECORD,
             seed,
         )
-        delays_s = (reference_s - beats.r_s) / boundary.stretch(beats)
-        median_s = float(np.median(delays_s))
-        # Within a record an outlier is a slip of the pen. Across records it is a long QT.
-        spread_s = delays_s.std() if inputs else np.median(np.abs(delays_s - median_s))
-        return cls(boundary, chain, inputs, (median_s, max(float(spread_s), _NARROWEST_S)))
+        return cls(boundary, chain, inputs, _timing_s(boundary, marked, general))
 
     def calibrated(self, marked: MarkedBeats) -> "Delineator":
-        """Without a mean error on these detected beats.
+        """Return a copy that has no mean error on these detected beats.
 
         Across people a boundary's time is skewed, so the likeliest answers are off on average.
         """
@@ -70,36 +103,107 @@ class Delineator:
         return replace(self, bias_s=self.bias_s + float(np.nanmean(errors_s)))
 
     def times_s(self, beats: QTBeats, values: np.ndarray | None = None) -> np.ndarray:
-        """The boundary in each beat; NaN where there is no beat."""
-        boundary, (median_s, spread_s) = self.boundary, self.timing_s
-        found, real = np.full(len(beats.r_s), np.nan), np.isfinite(beats.r_s)
-        if real.any():
-            beats = beats.take(real)
-            distance = (boundary.times_s / boundary.stretch(beats)[:, None] - median_s) / spread_s
-            samples = self.chain.locate(
-                _inputs(beats, boundary, self.inputs) if values is None else values,
-                boundary.allowed(beats),
-                -(_FREEDOM + 1) / 2 * np.log1p(distance**2 / _FREEDOM),
-            )
-            found[real] = beats.r_s + boundary.times_s[0] + samples / RATE_HZ - self.bias_s
-        return found
+        """Find the boundary in each beat.
 
-    def store(self, model: Model) -> None:
-        name, offsets = self.boundary.name, self.chain.offsets.tolist()
-        model.about[name] = {"inputs": self.inputs, "offsets": offsets, "timing_s": self.timing_s}
-        model.about[name]["bias_s"] = self.bias_s
-        for link, network in enumerate(self.chain.networks):
-            model.keep(f"{name}_{link}", network)
+        Parameters
+        ----------
+        beats
+            Some may be undetected.
+        values : float array of shape (n_detected, n_samples, n_inputs), optional
+            The inputs of the detected beats, if the caller has them already.
 
-    @classmethod
-    def stored(cls, model: Model, boundary: Boundary) -> "Delineator":
-        about = model.about[boundary.name]
-        networks = [model.estimator(f"{boundary.name}_{n}") for n in range(len(about["offsets"]))]
-        chain = Chain(networks, np.array(about["offsets"]))
-        return cls(boundary, chain, about["inputs"], about["timing_s"], about["bias_s"])
+        Returns
+        -------
+        float array of shape (n_beats,)
+            From the start of the record. NaN for a beat that was not detected.
+        """
+        found_s = np.full(len(beats.r_s), np.nan)
+        detected = np.isfinite(beats.r_s)
+        if not detected.any():
+            return found_s
+        beats = beats.take(detected)
+        if values is None:
+            values = _input_values(beats, self.boundary, self.inputs)
+        samples = self.chain.locate(values, self.boundary.allowed(beats), self._log_prior(beats))
+        window_start_s = beats.r_s + self.boundary.times_s[0]
+        found_s[detected] = window_start_s + samples / RATE_HZ - self.bias_s
+        return found_s
+
+    def _log_prior(self, beats: QTBeats) -> np.ndarray:
+        """Return the log density of Student's t but for a constant: (n_beats, n_samples)."""
+        median_s, spread_s = self.timing_s
+        at_60_bpm_s = self.boundary.times_s / self.boundary.stretch(beats)[:, None]
+        distance = (at_60_bpm_s - median_s) / spread_s
+        freedom = _PRIOR_DEGREES_OF_FREEDOM
+        return -(freedom + 1) / 2 * np.log1p(distance**2 / freedom)
 
 
-def _inputs(beats: QTBeats, boundary: Boundary, names: list[str]) -> np.ndarray:
+@dataclass(frozen=True)
+class _Stored:
+    """A delineator without its networks. The field names are the keys in a model file."""
+
+    inputs: list[str]
+    offsets: list[int]
+    timing_s: tuple[float, float]
+    bias_s: float
+
+
+def as_model(delineators: Sequence[Delineator], features: list[str]) -> Model:
+    """Return delineators as plain data, from which `from_model` restores each.
+
+    Parameters
+    ----------
+    delineators
+        One for each boundary.
+    features
+        The names under which their inputs are reported.
+    """
+    parts = {}
+    estimators = {}
+    for delineator in delineators:
+        name, chain = delineator.boundary.name, delineator.chain
+        parts[name] = _Stored(
+            delineator.inputs, chain.offsets.tolist(), delineator.timing_s, delineator.bias_s
+        )
+        for link, network in enumerate(chain.networks):
+            estimators[f"{name}_{link}"] = store(network)
+    return Model(features, estimators=estimators, parts=parts)
+
+
+def from_model(model: Model, boundary: Boundary) -> Delineator:
+    """Return a model's delineator for one boundary."""
+    stored = TypeAdapter(_Stored).validate_python(model.parts[boundary.name])
+    networks = [model.estimator(f"{boundary.name}_{link}") for link in range(len(stored.offsets))]
+    chain = Chain(networks, np.array(stored.offsets))
+    return Delineator(boundary, chain, stored.inputs, stored.timing_s, stored.bias_s)
+
+
+def _offsets(boundary: Boundary, marked: MarkedBeats, points: int, general: bool) -> np.ndarray:
+    """Return the sample that each network looks at, from the boundary, in shape (points,)."""
+    if points == 1:
+        return np.zeros(1, int)
+    span_ms: tuple[float, float] = boundary.chain_ms
+    peak = "r" if boundary is QRS_ONSET else "t_peak"
+    to_peak_s = marked.reference_s(peak) - marked.reference_s(boundary.name)
+    if not general and np.isfinite(to_peak_s).any():
+        # As in the paper, the points run from the wave's peak to the boundary.
+        span_ms = (1000 * float(np.nanmedian(to_peak_s)), 0)
+    return np.round(np.linspace(*span_ms, points) * RATE_HZ / 1000).astype(int)
+
+
+def _timing_s(boundary: Boundary, marked: MarkedBeats, general: bool) -> tuple[float, float]:
+    beats = marked.beats
+    delays_s = (marked.reference_s(boundary.name) - beats.r_s) / boundary.stretch(beats)
+    median_s = float(np.median(delays_s))
+    # Within a record an outlier is a slip of the pen, which the median deviation ignores.
+    # Across records it is a long QT, for which the prior must leave room.
+    spread_s = delays_s.std() if general else np.median(np.abs(delays_s - median_s))
+    return median_s, max(float(spread_s), _NARROWEST_PRIOR_S)
+
+
+def _input_values(beats: QTBeats, boundary: Boundary, names: list[str]) -> np.ndarray:
+    """Return what the networks read, in shape (n_beats, n_samples, n_inputs)."""
     if not names:
         return voltages(beats, boundary)
-    return general_inputs(beats, boundary)[:, :, [boundary.inputs.index(name) for name in names]]
+    columns = [boundary.inputs.index(name) for name in names]
+    return general_inputs(beats, boundary)[:, :, columns]

@@ -1,28 +1,44 @@
-"""The fitness by which a searcher chooses a general chain's inputs."""
+"""The fitness by which a searcher chooses the inputs of a chain that learns across records."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from experiments.kinds.qt.delineator import Delineator
 from experiments.kinds.qt.marked_beats import MarkedBeats
 from features.qt_inputs import Boundary, general_inputs
 
-_BEATS_A_RECORD = 4
+# Every subset costs a chain for each fold. A record's beats are much alike, so a few will do.
+_BEATS_PER_RECORD = 4
 _FOLDS = 2
-_CLOSE_S = {"qrs_onset": 0.015, "t_end": 0.04}
+# The error at which a beat's credit has fallen to 1/e. A T end is far less sharp than an onset.
+_ERROR_SCALE_S = {"qrs_onset": 0.015, "t_end": 0.04}
+# Scores that are equal on paper must compare equal, for the smaller subset to win.
+_DECIMALS = 9
 
 
 @dataclass(frozen=True)
 class InputFitness:
-    """The mean of exp(-|error| / scale) over a few beats of records that the chain did not see."""
+    """The mean of exp(-|error| / scale) over a few beats of records that the chain did not see.
+
+    Attributes
+    ----------
+    boundary, network, points, seed
+        As for `Delineator.fit`.
+    marked
+        The few beats.
+    values : float array of shape (n_beats, n_samples, n_inputs)
+        All their general inputs, computed once for all subsets.
+    fold_of_beat : int array of shape (n_beats,)
+        The beats of a record share a fold.
+    """
 
     boundary: Boundary
     marked: MarkedBeats
     values: np.ndarray
-    fold: np.ndarray
-    network: Any
+    fold_of_beat: np.ndarray
+    network: BaseEstimator
     points: int
     seed: int
 
@@ -32,32 +48,47 @@ class InputFitness:
         boundary: Boundary,
         marked: MarkedBeats,
         records: np.ndarray,
-        network: Any,
+        network: BaseEstimator,
         points: int,
         seed: int,
     ) -> "InputFitness":
+        """Draw the beats and the folds.
+
+        Parameters
+        ----------
+        boundary, network, points, seed
+            As for `Delineator.fit`.
+        marked
+            All the beats that the search may see.
+        records : int array of shape (n_beats,)
+            The record of each.
+        """
         rng = np.random.default_rng(seed)
-        drawn = [
-            rng.permutation(np.flatnonzero((records == record) & marked.detected))[:_BEATS_A_RECORD]
-            for record in rng.permutation(np.unique(records[marked.detected]))
-        ]
-        fold = np.repeat(np.arange(len(drawn)) % _FOLDS, list(map(len, drawn)))
-        marked = marked.take(np.concatenate(drawn))
-        return cls(
-            boundary, marked, general_inputs(marked.beats, boundary), fold, network, points, seed
-        )
+        rows = []
+        folds = []
+        for position, record in enumerate(rng.permutation(np.unique(records[marked.detected]))):
+            own_rows = np.flatnonzero((records == record) & marked.detected)
+            drawn = rng.permutation(own_rows)[:_BEATS_PER_RECORD]
+            rows.append(drawn)
+            folds.append(np.full(len(drawn), position % _FOLDS))
+        few = marked.take(np.concatenate(rows))
+        values = general_inputs(few.beats, boundary)
+        return cls(boundary, few, values, np.concatenate(folds), network, points, seed)
 
     def __call__(self, mask: np.ndarray) -> float:
-        boundary, values, errors = self.boundary, self.values[:, :, mask], []
+        """Return the fitness of one subset, from a mask of shape (n_inputs,)."""
+        boundary = self.boundary
+        values = self.values[:, :, mask]
         names = [boundary.inputs[column] for column in np.flatnonzero(mask)]
-        for test in (self.fold == fold for fold in range(_FOLDS)):
-            known, unseen = self.marked.take(~test), self.marked.take(test)
-            finder = Delineator.fit(
-                boundary, known, names, self.network, self.points, self.seed, values[~test]
+        errors_s = []
+        for fold in range(_FOLDS):
+            tested = self.fold_of_beat == fold
+            known = self.marked.take(~tested)
+            unseen = self.marked.take(tested)
+            delineator = Delineator.fit(
+                boundary, known, names, self.network, self.points, self.seed, values[~tested]
             )
-            errors.append(
-                finder.times_s(unseen.beats, values[test]) - unseen.reference_s(boundary.name)
-            )
-        return round(
-            float(np.exp(-np.abs(np.concatenate(errors)) / _CLOSE_S[boundary.name]).mean()), 9
-        )
+            found_s = delineator.times_s(unseen.beats, values[tested])
+            errors_s.append(found_s - unseen.reference_s(boundary.name))
+        credit = np.exp(-np.abs(np.concatenate(errors_s)) / _ERROR_SCALE_S[boundary.name])
+        return round(float(credit.mean()), _DECIMALS)

@@ -1,110 +1,211 @@
-"""The plan of a CNN: the roles, splits and scores of a selection, with one fit for each search."""
+"""The plan of a CNN. It has the folds and the three scores of a feature selection, but no search.
+
+| Role   | It trains a network                          | Score    |
+|--------|----------------------------------------------|----------|
+| search | for each inner fold                          | search   |
+| outer  | on an outer fold's training subjects         | held-out |
+| chance | for each inner fold, with shuffled labels    | chance   |
+"""
 
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from classifiers.cnn import CNN, missing_torch
-from classifiers.kernel import count_confusions
+from classifiers.cnn.estimator import CNN
+from classifiers.cnn.settings import CNNSettings
+from classifiers.registry import CLASSIFIERS
+from classifiers.stored import store
 from orchestrator.errors import InputError
-from orchestrator.models import Model
-from orchestrator.runtime.jobs import Cost, Result, Run, Step, Work
-from orchestrator.scoring import metrics, roc
-from orchestrator.scoring.splits import derive_seed, holdout
-from orchestrator.selection.design import check_classes
-from orchestrator.selection.plan import SelectionPlan
+from orchestrator.models import MAIN_ESTIMATOR, Model
+from orchestrator.runtime.jobs import Cost, Plan, Role, RoleKind, Step, Work
+from orchestrator.runtime.runs import Run
+from orchestrator.scoring.outcome import Tally
+from orchestrator.scoring.seeds import derive_seed
+from orchestrator.scoring.settings import ProtocolSettings
+from orchestrator.scoring.splits import holdout
+from orchestrator.selection.assembly import assemble_run
+from orchestrator.selection.design import candidates
+from orchestrator.selection.partitions import Partitions, SearchRows
+from orchestrator.selection.plugins import model_settings
+from orchestrator.selection.results import (
+    RESULT_TYPES,
+    ChanceResult,
+    FoldResult,
+    SearchResult,
+    SelectionResult,
+)
+from orchestrator.selection.settings import ClassifierSettings, SearchSettings
+from orchestrator.table import FeatureTable
 
-_CURVES = ("training_loss", "training_accuracy", "validation_loss", "validation_accuracy")
+# The columns of `CNN.curves_`.
+_CURVE_NAMES = ("training_loss", "training_accuracy", "validation_loss", "validation_accuracy")
+# The timing trial trains on two batches of 16 rows, and validates on every ninth row.
 _TRIAL_ROWS = 36
+_TRIAL_VALIDATION_STRIDE = 9
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkFit(Tally):
+    """One network's tally on its test rows, and its `curves`, of shape (4, n_epochs)."""
+
+    curves: list[list[float]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingResult(SearchResult):
+    """The main job's result, with the `curves` of its first network, of shape (4, n_epochs)."""
+
+    curves: list[list[float]]
 
 
 @dataclass(frozen=True, eq=False)
-class SignalPlan(SelectionPlan):
-    """The candidate columns are the samples of a signal."""
+class SignalPlan(Plan[SelectionResult]):
+    """One variant whose classifier reads whole signals. `Plan` documents the overridden methods.
 
-    def check(self) -> None:
-        if lack := missing_torch():
-            raise InputError(lack)
-        if self.classifier.tune or self.search.method != "none":
-            raise InputError("the CNN reads the whole signal: it takes no search and no tuning")
-        check_classes(self.table, self.protocol)
+    Of `search`, only `features` has an effect: it names the columns that hold the samples.
+    """
+
+    table: FeatureTable
+    search: SearchSettings
+    classifier: ClassifierSettings
+    protocol: ProtocolSettings
+    seed: int
+
+    @cached_property
+    def partitions(self) -> Partitions:
+        """Its folds and shuffles, which are those of the study's other variants."""
+        return Partitions(self.table, self.protocol, self.seed)
+
+    @property
+    def roles(self) -> list[Role]:
+        return self.partitions.roles
 
     @property
     def candidates(self) -> list[str]:
         return []
 
-    def estimate(self) -> Cost:
-        rows, seconds = np.arange(len(self.table.labels))[:_TRIAL_ROWS], []
-        network = CNN(len(self.table.classes), self._options | {"epochs": 1})
-        for _ in range(2):
-            started = time.perf_counter()
-            network.fit(self._signals(rows), self.table.labels[rows], rows % 9 == 0)
-            seconds.append(time.perf_counter() - started)
-        return Cost(min(seconds) * len(self.table.labels) / len(rows) * self._options["epochs"], 1)
-
-    def work(self, repeat: int, role: str) -> Work:
-        if role.startswith("outer"):
-            parts = [0]
-        else:
-            parts = list(range(len(self.search_splits(repeat, role)[2])))
-        fits = yield Step(SignalPlan.fit, (repeat, role), parts)
-        counts = np.sum([fit["confusion"] for fit in fits], axis=0)
-        found = metrics.describe(counts) | {"roc_auc": roc.pooled([f["roc"] for f in fits])[0]}
-        result = {"score": found[self.protocol.metric], "confusion": counts.tolist()}
-        blank: Result = {
-            "features": [],
-            "choice": {},
-            "history": [],
-            "best_by_size": [],
-            "evaluations": None,
-        }
-        return fits[0] | blank | result
-
-    def fit(self, repeat: int, role: str, parts: Sequence[int]) -> list[Result]:
-        if role.startswith("outer"):
-            rows, labels = np.arange(len(self.table.labels)), self.table.labels
-            splits = [self.outer_split(repeat, role)]
-        else:
-            rows, labels, splits = self.search_splits(repeat, role)
-        results = []
-        for part in parts:
-            train, test = splits[part]
-            network = self._trained(
-                rows[train], labels[train], derive_seed(self.seed, repeat, role, part)
-            )
-            shares = network.predict_proba(self._signals(rows[test]))
-            results.append(
-                {
-                    "confusion": count_confusions(labels[test], shares).tolist(),
-                    "roc": roc.tally(labels[test], shares),
-                    "curves": network.curves_.round(6).T.tolist(),
-                }
-            )
-        return results
-
-    def assemble(self, variant: str, repeat: int, results: Mapping[str, Result]) -> Run:
-        run = super().assemble(variant, repeat, results)
-        by_epoch = zip(_CURVES, results["search"]["curves"], strict=True)
-        curves = {name: list(enumerate(values, start=1)) for name, values in by_epoch}
-        return replace(run, scores=run.scores | {"n_features": None}, curves=curves)
-
-    def final_model(self, runs: Sequence[Run]) -> Model:
-        model, rows = Model({"features": []}), np.arange(len(self.table.labels))
-        model.keep(
-            "classifier", self._trained(rows, self.table.labels, derive_seed(self.seed, "final"))
-        )
-        return model
+    @property
+    def digest(self) -> str:
+        return self.table.digest
 
     @property
-    def _options(self) -> Result:
-        return self.classifier.in_use()["cnn"]
+    def cost_class(self) -> str:
+        return f"{self.table.values.shape} {self.search} {self._settings} {self.protocol}"
+
+    def check(self) -> None:
+        if reason := CLASSIFIERS[self.classifier.model].unavailable():
+            raise InputError(reason)
+        if self.classifier.tune or self.search.method != "none":
+            raise InputError("the CNN reads the whole signal: it takes no search and no tuning")
+        self.table.outcome.check(self.table.labels, self.table.groups, self.protocol)
+
+    def result_type(self, role: Role) -> type[SelectionResult]:
+        return TrainingResult if role.kind is RoleKind.SEARCH else RESULT_TYPES[role.kind]
+
+    def work(self, repeat: int, role: Role) -> Work[SelectionResult]:
+        folds = list(range(len(self._rows_of(repeat, role).splits)))
+        fits: list[NetworkFit] = yield Step(SignalPlan.fit, (repeat, role), folds)
+        pooled = self.table.outcome.pooled(fits)
+        score = pooled.metrics[self.protocol.metric]
+        if role.kind is RoleKind.CHANCE:
+            return ChanceResult(score=score)
+        if role.kind is RoleKind.OUTER:
+            [fit] = fits
+            return FoldResult(
+                score=score, confusion=fit.confusion, roc=fit.roc, features=[], choice={}
+            )
+        return TrainingResult(
+            score=score,
+            confusion=pooled.confusion,
+            curves=fits[0].curves,
+            # Nothing was searched for.
+            features=[],
+            choice={},
+            history=[],
+            best_by_size=[],
+            evaluations=None,
+        )
+
+    def fit(self, repeat: int, role: Role, folds: Sequence[int]) -> list[NetworkFit]:
+        """Train and test a network on each of these folds of a job. Workers call this step."""
+        rows, labels, splits = self._rows_of(repeat, role)
+        fits = []
+        for fold in folds:
+            train, test = splits[fold]
+            seed = derive_seed(self.seed, repeat, role, fold)
+            network = self._trained(rows[train], labels[train], seed)
+            predictions = network.predict_proba(self._signals(rows[test]))
+            tally = self.table.outcome.tally(labels[test], predictions)
+            fits.append(NetworkFit(curves=network.curves_.round(6).T.tolist(), **vars(tally)))
+        return fits
+
+    def assemble(self, variant: str, repeat: int, results: Mapping[Role, SelectionResult]) -> Run:
+        outcome, metric = self.table.outcome, self.protocol.metric
+        run = assemble_run(variant, repeat, results.values(), outcome, metric)
+        [main] = [result for result in results.values() if isinstance(result, TrainingResult)]
+        training = dict(zip(_CURVE_NAMES, main.curves, strict=True))
+        return replace(
+            run,
+            scores=run.scores | {"n_features": None},
+            curves={name: list(enumerate(values, start=1)) for name, values in training.items()},
+            search=None,
+            training=training,
+        )
+
+    def final_model(self, runs: Sequence[Run]) -> Model:
+        rows = np.arange(len(self.table.labels))
+        network = self._trained(rows, self.table.labels, derive_seed(self.seed, "final"))
+        return Model(estimators={MAIN_ESTIMATOR: store(network)})
+
+    def estimate(self) -> Cost:
+        n_rows = len(self.table.labels)
+        rows = np.arange(min(n_rows, _TRIAL_ROWS))
+        validation = rows % _TRIAL_VALIDATION_STRIDE == 0
+        network = CNN(len(self.table.outcome.classes), self._settings.model_dump() | {"epochs": 1})
+        timings_s = []
+        # The first fit also loads PyTorch.
+        for _ in range(2):
+            started = time.perf_counter()
+            network.fit(self._signals(rows), self.table.labels[rows], validation)
+            timings_s.append(time.perf_counter() - started)
+        epoch_s = min(timings_s) * n_rows / len(rows)
+        return Cost(epoch_s * self._settings.epochs, steps=1)
+
+    @cached_property
+    def _settings(self) -> CNNSettings:
+        return model_settings(self.classifier, {})
+
+    @cached_property
+    def _columns(self) -> np.ndarray:
+        return candidates(self.table.names, self.search.features)
+
+    def _rows_of(self, repeat: int, role: Role) -> SearchRows:
+        """Return a job's rows, their labels and its folds. An outer job has only its one fold."""
+        if role.kind is not RoleKind.OUTER:
+            return self.partitions.search_rows(repeat, role)
+        split = self.partitions.outer_split(repeat, role.index)
+        return SearchRows(np.arange(len(self.table.labels)), self.table.labels, [split])
 
     def _signals(self, rows: np.ndarray) -> np.ndarray:
-        return self.table.values[np.ix_(rows, self.columns)]
+        return self.table.values[np.ix_(rows, self._columns)]
 
     def _trained(self, rows: np.ndarray, labels: np.ndarray, seed: int) -> CNN:
-        _, aside = holdout(labels, self.table.groups[rows], self._options["validation"], seed)
-        network = CNN(len(self.table.classes), self._options, seed)
-        return network.fit(self._signals(rows), labels, np.isin(np.arange(len(rows)), aside))
+        """Return a network that has learned from some rows of the table.
+
+        Parameters
+        ----------
+        rows : int array of shape (n_training_rows,)
+        labels : array of shape (n_training_rows,)
+            They differ from the table's if they are shuffled.
+        seed
+            Decides the validation subjects, the initial weights and the batches.
+        """
+        # Early stopping is judged on whole subjects, and never on the test rows.
+        strata = self.table.outcome.strata(labels)
+        _, set_aside = holdout(strata, self.table.groups[rows], self._settings.validation, seed)
+        validation = np.isin(np.arange(len(rows)), set_aside)
+        network = CNN(len(self.table.outcome.classes), self._settings.model_dump(), seed)
+        return network.fit(self._signals(rows), labels, validation)

@@ -10,55 +10,96 @@ from experiments.io.tables.grid import Grid
 from orchestrator.errors import listing
 from orchestrator.table import FeatureTable
 
-_SUBJECT = r"subject|subj|patient|participant|person|animal|donor|case"
 _IDENTIFIER = re.compile(
-    rf"(.*[\W_])?(id|uuid|mrn)|.*(?-i:[a-z]I[dD])|index|row|no\.?|nr|"
-    rf"({_SUBJECT}|record|sample)[\W_]?(id|no|nr|number|code|name)?",
-    re.IGNORECASE,
+    r"""
+      (.*[\W_])? (id|uuid|mrn)          # id, visit_id, but not lipid
+    | .* (?-i:[a-z]I[dD])               # visitId
+    | index | row | no\.? | nr
+    | (subject|subj|patient|participant|person|animal|donor|case|record|sample)
+      [\W_]? (id|no|nr|number|code|name)?
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
+# Fewer whole numbers than this may well be in order by chance.
+_FEWEST_SERIAL_ROWS = 10
+# Most columns show within so many rows that they have more values than there are classes.
+_GLANCE_ROWS = 200
+# A copy of the label leaves at most this share of the errors that guessing makes.
+_COPY_ERROR_SHARE = 0.02
 
 
 def audit(table: FeatureTable, columns: Sequence[str], grid: Grid, grouped: bool) -> Iterator[str]:
-    """`columns` are those of the grid that were offered as features, used or not."""
-    pairs = list(zip(table.names, table.values.T, strict=True))
-    if found := [n for n, values in pairs if _IDENTIFIER.fullmatch(n) or _counts_rows(values)]:
-        yield f"{listing(found)}: looks like an identifier, which can leak the label. See --ignore."
-    if found := [name for name, values in pairs if _copies(values, table)]:
-        yield f"{listing(found)}: looks like a copy of the label. See --ignore."
-    if grouped:
-        return
-    if repeated := len(table.values) - len({row.tobytes() for row in table.values}):
+    """Yield a warning for each sign that the label or a subject could leak into the score.
+
+    Parameters
+    ----------
+    table
+        What was made of the file.
+    columns
+        The file's columns that were offered as features, whether or not they became any.
+    grid
+        The file's cells.
+    grouped
+        Whether the user named a column of subjects.
+    """
+    features = list(zip(table.names, table.values.T, strict=True))
+    identifiers = [
+        name for name, values in features if _IDENTIFIER.fullmatch(name) or _is_serial(values)
+    ]
+    if identifiers:
         yield (
-            f"{repeated:,} repeated rows. If they come from one subject, the held-out score is "
+            f"{listing(identifiers)}: looks like an identifier, which can leak the label. "
+            "See --ignore."
+        )
+    if copies := [name for name, values in features if _copies_label(values, table)]:
+        yield f"{listing(copies)}: looks like a copy of the label. See --ignore."
+    if not grouped:
+        yield from _hidden_subjects(table, columns, grid)
+
+
+def _hidden_subjects(table: FeatureTable, columns: Sequence[str], grid: Grid) -> Iterator[str]:
+    """Yield the signs that a subject has several rows, which folds would then separate."""
+    n_distinct = len({row.tobytes() for row in table.values})
+    if n_repeated := len(table.values) - n_distinct:
+        yield (
+            f"{n_repeated:,} repeated rows. If they come from one subject, the held-out score is "
             "too high: name the subjects' column with --group."
         )
     for name in filter(_IDENTIFIER.fullmatch, columns):
         codes, levels = categories(grid.cells[:, grid.names.index(name)])
-        if 1 < len(levels) < (codes >= 0).sum():
+        n_filled = (codes >= 0).sum()
+        if 1 < len(levels) < n_filled:
             yield (
                 f"'{name}' seems to name subjects with repeated rows. Without --group, a subject "
                 "is on both sides of a fold and the held-out score is too high."
             )
 
 
-def _counts_rows(values: np.ndarray) -> bool:
-    """Whole numbers, all different, and either in order or without a gap."""
-    if len(values) < 10 or (values[:10] != values[:10].round()).any():
+def _is_serial(values: np.ndarray) -> bool:
+    """Whether these are whole numbers, all different, and either in order or without a gap."""
+    head = values[:_FEWEST_SERIAL_ROWS]
+    if len(head) < _FEWEST_SERIAL_ROWS or (head != head.round()).any():
         return False
-    steps = np.diff(values)
-    in_order = (steps > 0).all() and (values == values.round()).all()
-    return bool(in_order or (np.diff(np.sort(values)) == 1).all())
+    if (np.diff(values) > 0).all() and (values == values.round()).all():
+        return True
+    return bool((np.diff(np.sort(values)) == 1).all())
 
 
-def _copies(values: np.ndarray, table: FeatureTable) -> bool:
-    """A few values that all but settle the label."""
-    if len(set(values[:200].tolist())) > len(table.classes) and not np.isnan(values[:200]).any():
+def _copies_label(values: np.ndarray, table: FeatureTable) -> bool:
+    """Whether a column has no more values than there are classes, and all but settles the class."""
+    n_classes = len(table.outcome.classes)
+    # This spares a wide table the sorting of every column. A set counts each NaN as distinct.
+    head = values[:_GLANCE_ROWS]
+    if len(set(head.tolist())) > n_classes and not np.isnan(head).any():
         return False
+
     known = ~np.isnan(values)
     levels, codes = np.unique(values[known], return_inverse=True)
-    if not 1 < len(levels) <= len(table.classes):
+    if not 1 < len(levels) <= n_classes:
         return False
-    counts = np.zeros((len(levels), len(table.classes)))
+    counts = np.zeros((len(levels), n_classes))
     np.add.at(counts, (codes, table.labels[known]), 1)
-    errors, without = known.sum() - counts.max(axis=1).sum(), known.sum() - counts.sum(axis=0).max()
-    return bool(without and errors <= 0.02 * without)
+    # Both rules answer with the commonest class: of the row's value, or of all rows.
+    errors_with_column = known.sum() - counts.max(axis=1).sum()
+    errors_by_guessing = known.sum() - counts.sum(axis=0).max()
+    return bool(errors_by_guessing and errors_with_column <= _COPY_ERROR_SHARE * errors_by_guessing)

@@ -1,118 +1,126 @@
 """A user's own file as a feature table."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from experiments.io.tables.cells import categories, numbers
 from experiments.io.tables.grid import Grid, read_grid
 from experiments.io.tables.labels import read_groups, read_labels
-from experiments.io.text import fold
+from experiments.kinds.column_matching import Origin, origins_as_extras
 from experiments.kinds.extraction import Extraction
 from experiments.kinds.settings import DataSettings
 from experiments.kinds.table.audit import audit
 from orchestrator.errors import InputError, listing
+from orchestrator.scoring.classes import Classes
 from orchestrator.table import FeatureTable, encode
 
 log = logging.getLogger("hivesift")
 
+# A text column with more distinct values than this is taken for free text or for names.
 _MOST_LEVELS = 20
 
 
 def user_table(data: DataSettings) -> Extraction:
-    """Its extras give each feature's column and, for encoded text, its level and all levels."""
+    """Read a file into a table, and log what was assumed and what looks like a leak.
+
+    Parameters
+    ----------
+    data
+        The file, how to read it, and which columns are the label, the subject or ignored.
+
+    Returns
+    -------
+    Extraction
+        Its extras hold each feature's `Origin`, by which `predict` finds it in a new file.
+    """
     if not data.label:
         raise InputError("name the column that holds the classes with --label")
     grid = read_grid(Path(data.source), data.label, data.encoding, data.separator, data.sheet)
-    label = grid.find(data.label)
-    group = grid.find(data.group) if data.group else None
-    if group == label:
+    label_column = grid.find(data.label)
+    group_column = grid.find(data.group) if data.group else None
+    if group_column == label_column:
         raise InputError("--label and --group name the same column")
-    grid, labels, classes = read_labels(grid, label, data.positive, data.missing)
-    groups = np.arange(len(labels)) if group is None else read_groups(grid, group)
-    aside = {label, group, *map(grid.find, data.ignore)}
-    columns = [column for column in range(len(grid.names)) if column not in aside]
+
+    # The grid comes back without the rows that have no label.
+    grid, labels, classes = read_labels(grid, label_column, data.positive, data.missing)
+    if group_column is None:
+        subjects = encode(range(len(labels)))
+    else:
+        subjects = encode(read_groups(grid, group_column).tolist())
+
+    not_features = {label_column, group_column, *map(grid.find, data.ignore)}
+    columns = [column for column in range(len(grid.names)) if column not in not_features]
     values, origins = _features(grid, columns, data)
-    values[np.isinf(values)] = np.nan
-    table = FeatureTable(values, tuple(origins), labels, classes, encode(groups.tolist(), ()))
-    if holes := int(np.isnan(table.values).sum()):
-        log.info("%s: %d missing values are imputed inside each fold.", grid.path.name, holes)
-    for warning in audit(table, [grid.names[c] for c in columns], grid, grouped=group is not None):
+    table = FeatureTable(values, tuple(origins), labels, Classes(classes), subjects)
+
+    if n_missing := int(np.isnan(values).sum()):
+        log.info("%s: %d missing values are imputed inside each fold.", grid.path.name, n_missing)
+    offered = [grid.names[column] for column in columns]
+    for warning in audit(table, offered, grid, grouped=group_column is not None):
         log.warning("%s: %s", grid.path.name, warning)
-    return Extraction(table, extras={"origins": origins})
-
-
-def matching_values(path: Path, origins: Sequence[Sequence[Any]], data: DataSettings) -> np.ndarray:
-    """A new file's values for the features with these origins."""
-    grid = read_grid(path, origins[0][0], data.encoding, data.separator, data.sheet)
-    present = set(map(fold, grid.names))
-    if lacking := [
-        name for name in dict.fromkeys(o[0] for o in origins) if fold(name) not in present
-    ]:
-        raise InputError(f"{path} lacks columns that the model needs: {listing(lacking, 50)}")
-    place = {name: grid.find(name) for name, *_ in origins}
-    numeric = numbers(grid, range(len(grid.names)), data.decimal, data.missing, set(place.values()))
-    values = []
-    for name, level, *known in origins:
-        if level is None and place[name] not in numeric:
-            raise InputError(f"{path}, column '{name}' holds text, and the model needs numbers")
-        if level is None:
-            values.append(numeric[place[name]])
-            continue
-        codes, levels = categories(grid.cells[:, place[name]], data.missing)
-        if new := [own for own in levels if fold(own) not in map(fold, known)]:
-            log.warning(
-                "%s, column '%s': %s is new to the model, and counts as missing.",
-                path,
-                name,
-                listing(new),
-            )
-        meanings = [np.nan if own in new else fold(own) == fold(level) for own in levels]
-        values.append(np.array([*meanings, np.nan])[codes])
-    stacked = np.column_stack(values)
-    return np.where(np.isfinite(stacked), stacked, np.nan)
+    return Extraction(table, extras=origins_as_extras(origins))
 
 
 def _features(
-    grid: Grid, columns: list[int], data: DataSettings
-) -> tuple[np.ndarray, dict[str, list[str | None]]]:
+    grid: Grid, columns: Sequence[int], data: DataSettings
+) -> tuple[np.ndarray, dict[str, Origin]]:
+    """Return values of shape (n_rows, n_features), and the origin of each feature by name."""
     numeric = numbers(grid, columns, data.decimal, data.missing)
-    values: list[np.ndarray] = []
-    origins: dict[str, list[str | None]] = {}
-    empty, encoded, wordy = [], [], []
+    features: list[np.ndarray] = []
+    origins: dict[str, Origin] = {}
+    encoded: list[str] = []
+    unusable_text: list[str] = []
+    empty: list[str] = []
 
-    def add(column: np.ndarray, source: str, level: str | None = None, *levels: str) -> None:
-        # `runs.csv` joins feature names with semicolons.
-        name = (source if level is None else f"{source}={level}").replace(";", ",")
+    def add(values: np.ndarray, origin: Origin) -> None:
+        name = _feature_name(origin)
         if name in origins:
             raise InputError(f"{grid.path}: two features would be named '{name}'; rename one")
-        values.append(column)
-        origins[name] = [source, level, *levels]
+        features.append(values)
+        origins[name] = origin
 
     for column in columns:
         name = grid.names[column]
         if column in numeric:
             if np.isfinite(numeric[column]).any():
-                add(numeric[column], name)
+                add(numeric[column], Origin(name))
             else:
                 empty.append(name)
             continue
         codes, levels = categories(grid.cells[:, column], data.missing)
-        if not 1 < len(levels) <= min(_MOST_LEVELS, len(codes) / 2):
-            wordy.append(name)
-            continue
-        encoded.append(name)
-        for code in range(len(levels) == 2, len(levels)):
-            add(np.where(codes < 0, np.nan, codes == code), name, levels[code], *levels)
+        # On average a level must occur twice, or nothing could be learned from it.
+        if 1 < len(levels) <= min(_MOST_LEVELS, len(codes) / 2):
+            encoded.append(name)
+            for level, indicator in _one_hot(codes, levels):
+                add(indicator, Origin(name, level, tuple(levels)))
+        else:
+            unusable_text.append(name)
+
     _announce(grid, "text columns encoded as 0 or 1 for each value", encoded)
-    _announce(grid, "text columns left out, for one value or too many", wordy)
+    _announce(grid, "text columns left out, for one value or too many", unusable_text)
     _announce(grid, "empty columns left out", empty)
-    if not values:
+    if not features:
         raise InputError(f"{grid.path} has no column that can serve as a feature")
-    return np.column_stack(values), origins
+    stacked = np.column_stack(features)
+    stacked[np.isinf(stacked)] = np.nan
+    return stacked, origins
+
+
+def _one_hot(codes: np.ndarray, levels: Sequence[str]) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield each level with its column of 0, 1 or NaN. A code below 0 means missing."""
+    # Of two levels, the first one's column would only mirror the second's.
+    first = 1 if len(levels) == 2 else 0
+    for code in range(first, len(levels)):
+        yield levels[code], np.where(codes < 0, np.nan, codes == code)
+
+
+def _feature_name(origin: Origin) -> str:
+    name = origin.column if origin.level is None else f"{origin.column}={origin.level}"
+    # `runs.csv` joins feature names with semicolons.
+    return name.replace(";", ",")
 
 
 def _announce(grid: Grid, what: str, names: Iterable[str]) -> None:

@@ -1,0 +1,163 @@
+"""The interface that every kind of study implements."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, Generic, Literal, TypeVar
+
+from experiments.kinds.extraction import Extraction
+from experiments.kinds.report_parts import ReportParts
+from experiments.kinds.settings import DataSettings, RecordSettings, VariantSettings
+from orchestrator.models import Model
+from orchestrator.runtime.jobs import Plan
+from orchestrator.runtime.pool import Pool
+from orchestrator.runtime.runs import Run
+from orchestrator.scoring.outcome import Outcome
+from orchestrator.selection.plan import SelectionPlan
+from orchestrator.table import FeatureTable
+
+DataT = TypeVar("DataT", bound=DataSettings)
+RecordDataT = TypeVar("RecordDataT", bound=RecordSettings)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A study's input, opened but not yet measured. A kind subclasses it to hold its content.
+
+    Attributes
+    ----------
+    name
+        Of the file or the database.
+    digest
+        A hash of the content, wherever it lies.
+    citation
+        Whom to credit for a known database.
+    skipped
+        Records that are already known to be unusable, with the reason.
+    """
+
+    name: str
+    digest: str
+    citation: str = field(default="", kw_only=True)
+    skipped: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+
+
+SourceT = TypeVar("SourceT", bound=Source)
+
+
+@dataclass(frozen=True)
+class FinalModel(Generic[DataT]):
+    """A plan's model, with what it takes to turn new input into its features.
+
+    Attributes
+    ----------
+    model
+        What the plan learned.
+    data
+        The settings by which the training data were read and measured, without their source.
+    outcome
+        What it predicts.
+    extras
+        The `Extraction.extras` of the training data.
+    simulated
+        Whether it learned from simulated data.
+    basis
+        The plan's digest and the repeats that it was chosen from. A rerun fits it again only if
+        these have changed.
+    """
+
+    model: Model
+    data: DataT
+    outcome: Outcome
+    extras: Mapping[str, object]
+    simulated: bool
+    basis: tuple[str, list[int]]
+
+
+@dataclass(frozen=True)
+class PredictOptions:
+    """The options of `hivesift predict`. A kind uses those that apply to it."""
+
+    leads: Sequence[str] = ()
+    qtc: Literal["bazett", "fridericia"] = "bazett"
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+    trust: bool = False
+
+
+@dataclass(frozen=True)
+class Answers:
+    """How `predict` answers for its inputs.
+
+    Attributes
+    ----------
+    columns
+        The names of the cells in a row of answers.
+    of
+        Returns the rows of answers for one input file.
+    by_row
+        True if they answer a table's rows one by one, and False if they belong to a record.
+    """
+
+    columns: Sequence[str]
+    of: Callable[[Path], Iterable[Iterable[object]]]
+    by_row: bool = False
+
+
+class Kind(ABC, Generic[DataT, SourceT]):
+    """A kind of study. Its folder's `__init__.py` offers one instance of it as `KIND`.
+
+    A study calls `open`, then `outline` and `plan` to refuse bad settings before Ray starts, then
+    `extract` and `plan` for the real thing, and `example` when the runs are in.
+    """
+
+    data_settings: ClassVar[type[DataSettings]]
+    """Its `[data]` section."""
+    variant_settings: ClassVar[type[VariantSettings]] = VariantSettings
+    """A subclass, if it has a section of its own."""
+    report: ClassVar[ReportParts]
+    """What it adds to the report and the terminal."""
+    gives_signals: ClassVar[bool] = False
+    """Whether it has a plan for a classifier that reads whole signals, such as the CNN."""
+
+    @property
+    def data_keys(self) -> tuple[str, ...]:
+        """The keys of `[data]` that bear on its table. By default, those that it added."""
+        shared = DataSettings.model_fields
+        return tuple(key for key in self.data_settings.model_fields if key not in shared)
+
+    @abstractmethod
+    def open(self, data: DataT) -> SourceT:
+        """Find the input and check it, without workers. Bad input raises `InputError`."""
+
+    @abstractmethod
+    def outline(self, source: SourceT, data: DataT) -> FeatureTable:
+        """Return the table to come as far as it is known: its names, labels and subjects."""
+
+    @abstractmethod
+    def extract(self, source: SourceT, data: DataT, pool: Callable[[], Pool]) -> Extraction:
+        """Build the table. Calling `pool` starts the workers."""
+
+    def plan(self, table: FeatureTable, variant: VariantSettings, seed: int) -> Plan[Any]:
+        """Return the jobs of one variant on this table. By default, a feature selection."""
+        return SelectionPlan(table, variant.search, variant.classifier, variant.protocol, seed)
+
+    def example(
+        self,
+        source: SourceT,
+        data: DataT,
+        extractions: Mapping[str, Extraction],
+        runs: Sequence[Run],
+    ) -> object | None:
+        """Return a dataclass of what `report.pictures` draws. It is kept in `details.json`.
+
+        `extractions` holds each variant's table. It may raise `InputError`, which only costs the
+        report its example.
+        """
+        return None
+
+    @abstractmethod
+    def answers(self, model: FinalModel[DataT], options: PredictOptions, first: Path) -> Answers:
+        """Return how a final model answers for new inputs, of which `first` is the first."""

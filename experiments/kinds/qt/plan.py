@@ -1,0 +1,91 @@
+"""What the two QT plans share: learning from some marked beats, and answering for others."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from experiments.kinds.qt.delineator import FEWEST_BEATS, Delineator
+from experiments.kinds.qt.marked_beats import MarkedBeats
+from experiments.kinds.qt.results import Delineation
+from experiments.kinds.qt.settings import QTSettings
+from features.qt_inputs import BOUNDARIES, Boundary
+from orchestrator.errors import InputError
+from orchestrator.runtime.jobs import Plan, ResultT
+from orchestrator.scoring.settings import ProtocolSettings
+from orchestrator.selection.plugins import unfitted
+from orchestrator.selection.settings import ClassifierSettings, SearchSettings
+from orchestrator.table import FeatureTable
+
+# Times are journalled to 0.01 ms, which is far finer than a sample.
+_DECIMALS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class QTPlan(Plan[ResultT]):
+    """One variant of a QT study, on a table of marked beats. `Plan` documents the overrides."""
+
+    table: FeatureTable
+    search: SearchSettings
+    classifier: ClassifierSettings
+    protocol: ProtocolSettings
+    qt: QTSettings
+    seed: int
+
+    @cached_property
+    def marked(self) -> MarkedBeats:
+        """The table's rows as beats."""
+        return MarkedBeats.of(self.table)
+
+    @property
+    def digest(self) -> str:
+        return self.table.digest
+
+    @property
+    def cost_class(self) -> str:
+        return f"{self.search} {self.classifier} {self.qt}"
+
+    def check(self) -> None:
+        if self.classifier.model not in ("llgmn", "mlp"):
+            raise InputError("a QT chain is made of classifier.model 'llgmn' or 'mlp'")
+
+    def delineate(
+        self, train: np.ndarray, test: np.ndarray, inputs: Mapping[str, list[str]], seed: int
+    ) -> Delineation:
+        """Learn both boundaries from some beats, and find them in others.
+
+        Parameters
+        ----------
+        train : int array of shape (n_training_beats,)
+        test : int array of shape (n_test_beats,)
+            Rows of the table. With too few training beats, these get no answer.
+        inputs
+            The general inputs, by the name of the boundary. One that has none reads voltages.
+        seed
+            For the networks and their counterexamples.
+        """
+        known = self.marked.take(train)
+        unseen = self.marked.beats.take(test)
+        found_s = np.full((len(test), len(BOUNDARIES)), np.nan)
+        blind_s = np.full_like(found_s, np.nan)
+        if known.detected.sum() >= FEWEST_BEATS:
+            for column, boundary in enumerate(BOUNDARIES):
+                delineator = self.fit(boundary, known, inputs.get(boundary.name, []), seed)
+                found_s[:, column] = delineator.times_s(unseen)
+                delays_s = known.reference_s(boundary.name) - known.beats.r_s
+                blind_s[:, column] = unseen.r_s + np.nanmedian(delays_s)
+        return Delineation(
+            rows=test.tolist(),
+            found=found_s.round(_DECIMALS).tolist(),
+            blind=blind_s.round(_DECIMALS).tolist(),
+        )
+
+    def fit(
+        self, boundary: Boundary, marked: MarkedBeats, inputs: list[str], seed: int
+    ) -> Delineator:
+        """Learn one boundary from those of the beats that were detected. See `Delineator.fit`."""
+        detected = marked.take(marked.detected)
+        network = unfitted(self.classifier, {}, seed)
+        delineator = Delineator.fit(boundary, detected, inputs, network, self.qt.points, seed)
+        return delineator.calibrated(detected) if self.qt.across_records else delineator

@@ -1,0 +1,85 @@
+"""From the answers of one repeat to its run, with the rivals scored on the same beats."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from experiments.kinds.qt.agreement import agreement
+from experiments.kinds.qt.marked_beats import RIVALS, MarkedBeats
+from experiments.kinds.qt.results import Delineation, QTRun
+from orchestrator.table import FeatureTable
+
+
+def qt_run(
+    variant: str,
+    repeat: int,
+    table: FeatureTable,
+    parts: Sequence[Delineation],
+    features: Sequence[str] = (),
+    fold_subsets: Sequence[list[str]] = (),
+) -> QTRun:
+    """Score a repeat's answers. Its held-out score is the share of T ends that were found.
+
+    Parameters
+    ----------
+    variant, repeat
+        Whose answers they are.
+    table
+        The marked beats.
+    parts
+        The answers. No beat is in more than one.
+    features, fold_subsets
+        The inputs that were chosen most often, and those of each outer fold.
+    """
+    rows = np.array([row for part in parts for row in part.rows], int)
+    found_s = np.array([pair for part in parts for pair in part.found], float).reshape(-1, 2)
+    blind_s = np.array([pair for part in parts for pair in part.blind], float).reshape(-1, 2)
+    marked = MarkedBeats.of(table)
+    reference_s = marked.boundaries_s()[rows]
+    records = table.groups[rows]
+
+    ours = agreement(found_s - reference_s, records)
+    scores: dict[str, float | None] = {
+        "search_score": None,
+        "held_out_score": ours.get("t_end_sensitivity"),
+        "chance_score": None,
+        "n_features": len(features) or None,
+        **ours,
+    }
+    others_s = {"blind": blind_s} | {rival: marked.boundaries_s(rival)[rows] for rival in RIVALS}
+    for name, times_s in others_s.items():
+        scores.update(_scores_of_other(name, times_s - reference_s, records))
+
+    # The report draws the first repeat only, so the others need not stay in memory.
+    drawn = repeat == 0
+    return QTRun(
+        variant,
+        repeat,
+        scores,
+        features=list(features),
+        fold_subsets=list(fold_subsets),
+        rows=rows.tolist() if drawn else [],
+        found_s=found_s.tolist() if drawn else [],
+    )
+
+
+def _scores_of_other(name: str, errors_s: np.ndarray, records: np.ndarray) -> dict[str, float]:
+    """Return the `agreement` of another method where it can be judged, with its name in front.
+
+    Parameters
+    ----------
+    name
+        "blind", or one of `RIVALS`.
+    errors_s : float array of shape (n_beats, 2)
+    records : int array of shape (n_beats,)
+    """
+    answered = np.isfinite(errors_s).any(axis=1)
+    # A method with no answer in a whole record was not run on it.
+    judged = np.isin(records, records[answered])
+    if name == "second_cardiologist":
+        # The second cardiologist left some beats alone. Those are not misses.
+        judged &= answered
+    if not judged.any():
+        return {}
+    figures = agreement(errors_s[judged], records[judged])
+    return {f"{name}_{column}": value for column, value in figures.items()}

@@ -1,0 +1,75 @@
+"""A run: what the jobs of one repeat of one variant add up to."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from classifiers.kernel import Choice
+from orchestrator.scoring.outcome import HeldOut
+
+
+class SearchStep(NamedTuple):
+    """Where a search stood after one batch of subsets."""
+
+    batch: int
+    evaluations: int
+    best_score: float
+
+
+@dataclass(frozen=True)
+class SearchTrace:
+    """The course of a repeat's main search, which sees all rows.
+
+    Attributes
+    ----------
+    choice
+        The classifier's settings that the winner was scored with, such as its k.
+    history
+        At most 100 evenly spaced steps.
+    best_by_size
+        Each subset size that was tried, with its best score.
+    """
+
+    choice: Choice
+    history: list[SearchStep]
+    best_by_size: list[tuple[int, float]]
+
+
+@dataclass(frozen=True)
+class Run:
+    """One repeat of one variant: a row of `runs.csv` and the detail behind it.
+
+    Attributes
+    ----------
+    variant, repeat
+        The variant's name, and the repeat's number from 0.
+    scores
+        The numeric columns of `runs.csv`. None means not measured.
+    features
+        The subset that the main search chose.
+    curves
+        Series of (step, value) for MLflow, by name.
+    fold_subsets
+        The subset that was chosen in each outer fold.
+    chance_scores
+        The search score after each shuffle of the labels.
+    search
+        The course of the main search, if there was one.
+    held_out
+        How the outer folds' winners did on their unseen subjects, if that was measured.
+    training
+        Figures by epoch, of a classifier that reports them.
+    seconds
+        The workers' time for all of its jobs.
+    """
+
+    variant: str
+    repeat: int
+    scores: dict[str, float | None]
+    features: list[str] = field(default_factory=list)
+    curves: dict[str, list[tuple[int, float]]] = field(default_factory=dict)
+    fold_subsets: list[list[str]] = field(default_factory=list)
+    chance_scores: list[float] = field(default_factory=list)
+    search: SearchTrace | None = None
+    held_out: HeldOut | None = None
+    training: dict[str, list[float]] = field(default_factory=dict)
+    seconds: float = 0.0

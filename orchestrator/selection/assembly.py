@@ -1,0 +1,53 @@
+"""From the results of one repeat's jobs to its run, with the three scores."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from orchestrator.runtime.runs import Run, SearchTrace
+from orchestrator.scoring.outcome import Outcome
+from orchestrator.selection.results import ChanceResult, FoldResult, SearchResult, SelectionResult
+
+
+def assemble_run(
+    variant: str, repeat: int, results: Collection[SelectionResult], outcome: Outcome, metric: str
+) -> Run:
+    """Combine a repeat's main search, outer folds and shuffles.
+
+    Parameters
+    ----------
+    variant, repeat
+        Whose results they are.
+    results
+        One `SearchResult`, a `FoldResult` for each outer fold and a `ChanceResult` for each
+        shuffle.
+    outcome, metric
+        The held-out score is this metric of all the outer folds' predictions, pooled. It is not
+        a mean of the folds' own scores.
+    """
+    [main] = [result for result in results if isinstance(result, SearchResult)]
+    folds = [result for result in results if isinstance(result, FoldResult)]
+    chance_scores = [result.score for result in results if isinstance(result, ChanceResult)]
+
+    held_out = outcome.pooled(folds) if folds else None
+    held_out_metrics = held_out.metrics if held_out else {}
+    scores = {
+        "search_score": main.score,
+        "held_out_score": held_out_metrics.get(metric),
+        "chance_score": float(np.mean(chance_scores)) if chance_scores else None,
+        "n_features": len(main.features),
+        "evaluations": main.evaluations,
+        **held_out_metrics,
+        **{f"search_{name}": value for name, value in outcome.metrics(main).items()},
+    }
+    return Run(
+        variant,
+        repeat,
+        scores,
+        features=main.features,
+        curves={"best_fitness": [(step.batch, step.best_score) for step in main.history]},
+        fold_subsets=[fold.features for fold in folds],
+        chance_scores=chance_scores,
+        search=SearchTrace(main.choice, main.history, main.best_by_size),
+        held_out=held_out,
+    )

@@ -1,0 +1,98 @@
+"""Which rows and labels each job of a repeat may see.
+
+This is where leaks are prevented. A search is given a copy of its own rows, and nothing else.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from classifiers.kernel import Split
+from orchestrator.runtime.jobs import Role, RoleKind
+from orchestrator.scoring.seeds import derive_seed
+from orchestrator.scoring.settings import ProtocolSettings
+from orchestrator.scoring.splits import holdout, stratified_folds, subsample
+from orchestrator.table import FeatureTable
+
+
+class SearchRows(NamedTuple):
+    """The part of the table that one search works on.
+
+    Attributes
+    ----------
+    rows : int array of shape (n_search_rows,)
+        Its rows of the table.
+    labels : array of shape (n_search_rows,)
+        Their labels, shuffled in a search for the chance score.
+    splits
+        The inner folds that its fitness is measured on, as positions in `rows`.
+    """
+
+    rows: np.ndarray
+    labels: np.ndarray
+    splits: list[Split]
+
+
+@dataclass(frozen=True, eq=False)
+class Partitions:
+    """The outer folds, inner folds and shuffles of a study.
+
+    They depend on the study's seed but not on the variant, so all variants get the same ones.
+    """
+
+    table: FeatureTable
+    protocol: ProtocolSettings
+    seed: int
+
+    @property
+    def roles(self) -> list[Role]:
+        """The jobs behind one repeat's search score, held-out score and chance score."""
+        return [
+            Role(RoleKind.SEARCH),
+            *(Role(RoleKind.OUTER, fold) for fold in range(self.protocol.outer_folds)),
+            *(Role(RoleKind.CHANCE, shuffle) for shuffle in range(self.protocol.shuffles)),
+        ]
+
+    def outer_split(self, repeat: int, fold: int) -> Split:
+        """Return the training rows and held-out rows of an outer fold. They share no subject."""
+        return _outer_folds(self, repeat)[fold]
+
+    def search_rows(self, repeat: int, role: Role) -> SearchRows:
+        """Return the rows, labels and inner folds of the search with this role."""
+
+        def seed_for(purpose: str) -> int:
+            return derive_seed(self.seed, repeat, role, purpose)
+
+        table, protocol = self.table, self.protocol
+        labels = table.labels
+        rows = np.arange(len(labels))
+        if role.kind is RoleKind.CHANCE:
+            labels = table.outcome.shuffled(labels, table.groups, seed_for("labels"))
+        if role.kind is RoleKind.OUTER:
+            rows, _ = self.outer_split(repeat, role.index)
+        if protocol.subsample:
+            strata = table.outcome.strata(labels[rows])
+            rows = rows[subsample(strata, protocol.subsample, seed_for("subsample"))]
+
+        strata = table.outcome.strata(labels[rows])
+        # To split by row, each row is made a subject of its own.
+        groups = table.groups[rows] if protocol.search_split == "group" else rows
+        splits = []
+        for draw in range(protocol.fold_draws):
+            seed = seed_for(f"folds {draw}" if draw else "folds")
+            if protocol.search_holdout:
+                splits.append(holdout(strata, groups, protocol.search_holdout, seed))
+            else:
+                splits += stratified_folds(strata, groups, protocol.search_folds, seed)
+        return SearchRows(rows, labels[rows], splits)
+
+
+# A worker does a repeat's outer folds one after another, and drawing them can take seconds.
+@lru_cache(maxsize=2)
+def _outer_folds(partitions: Partitions, repeat: int) -> list[Split]:
+    table = partitions.table
+    seed = derive_seed(partitions.seed, repeat, "outer folds")
+    strata = table.outcome.strata(table.labels)
+    return stratified_folds(strata, table.groups, partitions.protocol.outer_folds, seed)

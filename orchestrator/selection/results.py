@@ -1,0 +1,70 @@
+"""What the jobs of a feature selection return. The field names are the keys in the journal."""
+
+from dataclasses import dataclass
+
+from classifiers.kernel import Choice
+from orchestrator.runtime.jobs import RoleKind
+from orchestrator.runtime.runs import SearchStep
+from orchestrator.scoring.outcome import Tally
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChanceResult:
+    """A search with shuffled labels. Only its best fitness, `score`, is of interest."""
+
+    score: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assessment(Tally):
+    """A tally of a winning subset's predictions, with the classifier's `choice` of settings."""
+
+    choice: Choice
+
+
+@dataclass(frozen=True, kw_only=True)
+class FoldResult(Assessment):
+    """The search of an outer fold. The tally is of the fold's held-out rows.
+
+    Attributes
+    ----------
+    score
+        Its best fitness, on the training rows. This is no part of the held-out score.
+    features
+        Its winning subset.
+    """
+
+    score: float
+    features: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchResult(Assessment):
+    """The main search. The tally is of the inner folds that guided it.
+
+    Attributes
+    ----------
+    score
+        Its best fitness: the search score.
+    features
+        Its winning subset.
+    history, best_by_size
+        As in `SearchTrace`.
+    evaluations
+        The distinct subsets that it scored. None for a plan that has no search.
+    """
+
+    score: float
+    features: list[str]
+    history: list[SearchStep]
+    best_by_size: list[tuple[int, float]]
+    evaluations: int | None
+
+
+SelectionResult = SearchResult | FoldResult | ChanceResult
+
+RESULT_TYPES: dict[RoleKind, type[SelectionResult]] = {
+    RoleKind.SEARCH: SearchResult,
+    RoleKind.OUTER: FoldResult,
+    RoleKind.CHANCE: ChanceResult,
+}

@@ -1,0 +1,116 @@
+"""The `[search]` and `[classifier]` sections of a spec."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import BaseModel, Field, create_model, field_validator, model_validator
+
+from classifiers.registry import CLASSIFIERS
+from classifiers.scaling import ScalingMethod
+from orchestrator.errors import suggest
+from orchestrator.sections import Section, Settings
+from searchers.registry import SEARCHERS
+
+_IMPORT_PATH = re.compile(r"\w+([.:]\w+)+")
+
+
+class _SearchSettings(Section):
+    """Which searcher picks the features, from which candidates, and within which limits."""
+
+    method: str = "ga"
+    budget: int | None = Field(None, ge=1, description="most distinct subsets to score")
+    min_features: int = Field(1, ge=1)
+    max_features: int | None = Field(None, ge=1)
+    features: list[str] = Field([], description="candidates, by name or pattern; default all")
+    guided: bool = Field(False, description="rank the features by quick filters first")
+    parsimony: float = Field(0.0, ge=0, le=1, description="score that twice the features must gain")
+    options: Settings = Field({}, description="of a searcher named by import path")
+
+    @field_validator("method")
+    @classmethod
+    def _is_known(cls, method: str) -> str:
+        return _known(method, SEARCHERS, "searcher")
+
+    @model_validator(mode="after")
+    def _sizes_are_ordered(self) -> Self:
+        if self.max_features is not None and self.max_features < self.min_features:
+            raise ValueError(
+                f"max_features ({self.max_features}) is below min_features ({self.min_features})"
+            )
+        return self
+
+    def in_use(self) -> Settings:
+        """Return the settings, less the tables of the searchers that were not chosen."""
+        return self._without(_unused_tables(self.method, SEARCHERS, "options"))
+
+
+class Span(Section):
+    """The values that tuning may try. Two whole bounds give whole numbers."""
+
+    low: int | float | None = None
+    high: int | float | None = None
+    log: bool = False
+    choices: list[Any] = Field([])
+
+    @model_validator(mode="after")
+    def _is_a_range_or_a_list(self) -> Self:
+        if self.choices:
+            return self
+        if self.low is None or self.high is None or self.low > self.high:
+            raise ValueError("expected { low, high } with low <= high, or { choices = [...] }")
+        if self.log and self.low <= 0:
+            raise ValueError("with log = true, low must be above 0")
+        return self
+
+
+class _ClassifierSettings(Section):
+    """Which classifier scores the subsets, and which of its settings are tuned."""
+
+    model: str = "knn"
+    scaling: ScalingMethod = "zscore"
+    parameters: Settings = Field({}, description="of a classifier named by import path")
+    tune: dict[str, Span] = Field({}, description="settings to tune on the winning subset")
+    trials: int = Field(20, ge=1, description="of that tuning")
+
+    @field_validator("model")
+    @classmethod
+    def _is_known(cls, model: str) -> str:
+        return _known(model, CLASSIFIERS, "classifier")
+
+    def in_use(self) -> Settings:
+        """Return the settings, less the tables of the classifiers that were not chosen."""
+        unused = _unused_tables(self.model, CLASSIFIERS, "parameters")
+        return self._without(unused if self.tune else {*unused, "tune", "trials"})
+
+
+def _known(name: str, registry: Collection[str], noun: str) -> str:
+    if name not in registry and not _IMPORT_PATH.fullmatch(name):
+        raise ValueError(f"there is no {noun} '{name}'. {suggest(name, registry)}")
+    return name
+
+
+def _unused_tables(chosen: str, registry: Collection[str], plug_in_table: str) -> set[str]:
+    used = chosen if chosen in registry else plug_in_table
+    return {*registry, plug_in_table} - {used}
+
+
+def _with_tables(base: type[Section], tables: Mapping[str, type[BaseModel]]) -> Any:
+    """Return `base` with a sub-table for each registry entry, such as `search.ga`."""
+    fields: Any = {name: (model, model()) for name, model in tables.items()}
+    # Workers find the class by this name and module when they unpickle a plan.
+    return create_model(base.__name__.lstrip("_"), __base__=base, __module__=__name__, **fields)
+
+
+# The sub-tables come from the registries, so a new searcher or classifier needs no line here.
+# A type checker cannot follow that, and is shown the classes without them.
+if TYPE_CHECKING:
+    SearchSettings = _SearchSettings
+    ClassifierSettings = _ClassifierSettings
+else:
+    SearchSettings = _with_tables(
+        _SearchSettings, {name: searcher.Settings for name, searcher in SEARCHERS.items()}
+    )
+    ClassifierSettings = _with_tables(
+        _ClassifierSettings, {name: entry.settings for name, entry in CLASSIFIERS.items()}
+    )
