@@ -1,11 +1,10 @@
 """The base of every section of a spec."""
 
 from collections.abc import Iterable
-from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
-Settings = dict[str, Any]
+Settings = dict[str, object]
 """A user's settings as they stand in TOML: nested tables, or flat by dotted key."""
 
 

@@ -54,7 +54,7 @@ def _build(settings: Settings, folder: Path, changes: Settings, only: Sequence[s
     draft = validated(Spec, settings)
 
     # A path in a file is relative to that file, and one on the command line to where it was typed.
-    start = Path.cwd() if "source" in changes.get("data", {}) else folder
+    start = Path.cwd() if "data.source" in flattened(changes) else folder
     settings = merged(settings, {"data": {"source": _located(draft.data.source, start)}})
     _check_variants(draft, only)
     settings["variants"] = {

@@ -44,8 +44,11 @@ def merged(base: "Settings", changes: "Settings") -> "Settings":
     """Return `base` with the changes made. Tables are merged key by key."""
     result = dict(base)
     for key, value in changes.items():
-        both_tables = isinstance(value, dict) and isinstance(result.get(key), dict)
-        result[key] = merged(result[key], value) if both_tables else value
+        present = result.get(key)
+        if isinstance(value, dict) and isinstance(present, dict):
+            result[key] = merged(present, value)
+        else:
+            result[key] = value
     return result
 
 
@@ -53,10 +56,11 @@ def without(base: "Settings", changes: "Settings") -> "Settings":
     """Return `base` less every setting that `changes` makes."""
     result = {}
     for key, value in base.items():
+        change = changes.get(key)
         if key not in changes:
             result[key] = value
-        elif isinstance(value, dict) and isinstance(changes[key], dict):
-            rest = without(value, changes[key])
+        elif isinstance(value, dict) and isinstance(change, dict):
+            rest = without(value, change)
             if rest:
                 result[key] = rest
     return result

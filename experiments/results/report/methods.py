@@ -104,7 +104,7 @@ def _search_sentence(search: SearchSettings) -> str:
     # A user's own searcher goes by its import path, and has its settings in `options`.
     searcher = SEARCHERS[method].description if method in SEARCHERS else method
     settings = search.in_use()
-    own = settings[method] if method in SEARCHERS else search.options
+    own = dict(getattr(search, method if method in SEARCHERS else "options"))
     shared = {
         key: value for key, value in settings.items() if key not in ("method", "options", method)
     }
@@ -115,8 +115,7 @@ def _classifier_phrase(classifier: ClassifierSettings) -> str:
     model = classifier.model
     # A user's own classifier goes by its import path, and has its settings in `parameters`.
     phrase = CLASSIFIERS[model].description if model in CLASSIFIERS else model
-    settings = classifier.in_use()
-    options = _listed(settings[model if model in CLASSIFIERS else "parameters"])
+    options = _listed(dict(getattr(classifier, model if model in CLASSIFIERS else "parameters")))
     return f"{phrase} ({options})" if options else phrase
 
 
@@ -138,5 +137,5 @@ def _listed(settings: Mapping[str, object]) -> str:
     return ", ".join(
         f"{key} = {value:.5g}" if isinstance(value, float) else f"{key} = {value}"
         for key, value in flattened(dict(settings)).items()
-        if value not in ([], {})
+        if value not in ([], {}, None)
     )
