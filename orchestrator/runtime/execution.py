@@ -91,7 +91,7 @@ def execute(
         return [job for job in jobs if journal_key(plans, job) not in journal]
 
     def assemble(variant: str, repeat: int) -> None:
-        runs.append(assemble_run(plans, journal, variant, repeat))
+        runs.append(run_from_journal(plans, journal, variant, repeat))
         observer.assembled(runs[-1])
 
     while not unfinished(_jobs_of(plans, repeats)):
@@ -128,7 +128,7 @@ def execute(
     return Execution(len(jobs), len(jobs) - len(to_do), runs, sorted(failures))
 
 
-def assemble_run(plans: Plans, journal: Journal, variant: str, repeat: int) -> Run:
+def run_from_journal(plans: Plans, journal: Journal, variant: str, repeat: int) -> Run:
     """Read the results of one repeat's jobs from the journal, and have its plan combine them."""
     plan = plans[variant]
     results = {}

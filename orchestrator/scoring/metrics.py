@@ -6,7 +6,8 @@ With two classes a rate is that of the second, positive class. With more it is t
 A rate that is undefined is NaN.
 
 To add a metric, write its function here and list it in `FROM_COUNTS`. It then gets a column in
-`runs.csv` and in MLflow. List it in `Metric` too if a search may maximise it.
+`runs.csv` and in MLflow. If a search may maximise it, it must never be NaN (see `mcc`). List it
+then in `Metric` too, and under `protocol.metric` in docs/reference.md and in `starter.toml`.
 """
 
 from collections.abc import Callable

@@ -42,7 +42,10 @@ def test_its_spec_resumes_from_its_journal_with_no_job_redone(stored):
     before = runs_of(stored / "out")
     hivesift("run", "out/spec.toml", "--out", "out", cwd=stored)
     execution = summary_of(stored / "out")["execution"]
-    assert execution["resumed"] == execution["jobs"] and runs_of(stored / "out") == before
+    assert execution["resumed"] == execution["jobs"]
+    # A later release may add columns, but must keep these.
+    after = [{column: run[column] for column in before[0]} for run in runs_of(stored / "out")]
+    assert after == before
 
 
 def answers(path, scratch):

@@ -28,7 +28,7 @@ def test_metrics_equal_scikit_learns(seed, classes):
     assert {name: found[name] for name in expected} == pytest.approx(expected)
     area = oracle.roc_auc_score(truth, shares[:, 1] if classes == 2 else shares, multi_class="ovr")
     assert metrics.roc_auc(truth, shares) == pytest.approx(area)
-    halves = [roc.tally(truth[part], shares[part]) for part in (slice(40), slice(40, None))]
+    halves = [roc.count(truth[part], shares[part]) for part in (slice(40), slice(40, None))]
     assert roc.pooled(halves)[0] == pytest.approx(area)
 
 
