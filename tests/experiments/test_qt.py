@@ -1,15 +1,32 @@
+import shutil
+
 import numpy as np
 import pytest
 
 from classifiers import LLGMN
 from classifiers.chain import Chain
+from experiments.io.databases.known import DATABASES
+from experiments.io.databases.simulated import simulated_qt
 from experiments.io.databases.synthesis import Heart, sinus_beats, synthesise
+from experiments.kinds.qt.across_records import _fitness
 from experiments.kinds.qt.agreement import agreement
 from experiments.kinds.qt.delineator import Delineator
 from experiments.kinds.qt.marked_beats import MarkedBeats, nearest_rows
+from experiments.kinds.qt.results import AcrossResult, Delineation
+from experiments.kinds.qt.scores import qt_run
 from experiments.kinds.qt.waves import wave_marks
+from experiments.specs.loading import load_spec
+from experiments.study.study_data import check_variants, measure
 from features.qt_beats import corrected_qt_ms, qt_beats
 from features.qt_inputs import BOUNDARIES, T_END, general_inputs
+from orchestrator import InputError
+from orchestrator.runtime.jobs import Job, run_whole
+from orchestrator.table import FeatureTable
+
+# Each simulated record has this many marked beats.
+BEATS = 30
+# Eight records of four subjects. Those of one subject are not all neighbours.
+SUBJECTS = [0, 0, 1, 2, 1, 3, 2, 3]
 
 
 def test_one_ill_fitting_point_vetoes_a_match():
@@ -89,3 +106,151 @@ def test_the_marks_of_qtdb_give_the_known_counts_and_second_opinion(database):
     found = agreement(np.concatenate(errors), np.array(records))
     assert (beats, found["records"]) == (3542, 103)
     assert (found["t_end_mean_ms"], found["t_end_sd_ms"]) == pytest.approx((5.8, 22.4), abs=0.5)
+
+
+def write_folder(folder, subjects, names=None):
+    """Copy a simulated record for each entry of `subjects`, and list them in a `labels.csv`."""
+    records = simulated_qt().records[: len(subjects)]
+    names = names or [record.name for record in records]
+    lines = ["record,label,subject"]
+    for record, name, subject in zip(records, names, subjects, strict=True):
+        path = folder / name
+        path.parent.mkdir(exist_ok=True)
+        for extension in ".dat", ".q1c":
+            shutil.copy(record.path.with_suffix(extension), path.with_suffix(extension))
+        header = record.path.with_suffix(".hea").read_text()
+        path.with_suffix(".hea").write_text(header.replace(record.name, path.name))
+        lines.append(f"{name},ecg,person {subject}")
+    (folder / "labels.csv").write_text("\n".join(lines))
+    return folder
+
+
+def spec_of(folder):
+    settings = {"data.source": str(folder), "search.budget": 4, "protocol.outer_folds": 2}
+    return load_spec("qt_llgmn", settings, ["gmm", "chain_general"])
+
+
+def measured(folder, pool):
+    spec = spec_of(folder)
+    return measure(spec.kind.open(spec.data), spec.resolved, spec.seed, lambda: pool)
+
+
+def first_run(data, variant):
+    plan = data.plans[variant]
+    results = {role: run_whole(data.plans, Job(variant, 0, role))[0] for role in plan.roles}
+    return plan.assemble(variant, 0, results)
+
+
+def test_subjects_never_cross_an_outer_or_an_inner_fold(pool, tmp_path):
+    plan = measured(write_folder(tmp_path, SUBJECTS), pool).plans["chain_general"]
+    subjects = np.repeat(SUBJECTS, BEATS)
+    # The search keeps no row numbers, but a beat's shape tells whose it is.
+    shapes = [shape.tobytes() for shape in plan.marked.beats.shapes]
+    subject_of = dict(zip(shapes, subjects, strict=True))
+    for repeat in range(5):
+        for role in plan.roles:
+            train, test = plan.partitions.outer_split(repeat, role.index)
+            assert set(subjects[train]).isdisjoint(subjects[test])
+
+            fitness = _fitness(plan, repeat, role, 0)
+            drawn = np.array([subject_of[shape.tobytes()] for shape in fitness.marked.beats.shapes])
+            first, second = (set(drawn[fitness.fold_of_beat == fold]) for fold in (0, 1))
+            assert first and second and first.isdisjoint(second)
+            assert first | second == set(subjects[train])
+
+
+def test_the_summary_counts_subjects_with_a_fresh_and_with_a_cached_table(pool, tmp_path):
+    folder = write_folder(tmp_path, [0, 1, 2, 3, 3])
+    assert measured(folder, pool).summary().groups == 4
+    assert measured(folder, pool=None).summary().groups == 4
+
+
+def test_too_few_subjects_are_refused_however_many_records_they_have(pool, tmp_path):
+    spec = spec_of(write_folder(tmp_path, [0, 0, 1, 1, 2, 2, 3]))
+    # The fourth subject is listed, but has nothing to measure.
+    (tmp_path / "sim06.q1c").unlink()
+    source = spec.kind.open(spec.data)
+    check_variants(source, spec.resolved, spec.seed)
+    with pytest.raises(InputError, match=r"needs 4 subjects or more.*got 3 subjects"):
+        measure(source, spec.resolved, spec.seed, lambda: pool)
+
+
+def test_learning_within_records_and_its_example_do_not_depend_on_subjects(pool, tmp_path):
+    apart = measured(write_folder(tmp_path, range(8)), pool)
+    shared = measured(write_folder(tmp_path, SUBJECTS), pool)
+    run_apart, run_shared = first_run(apart, "gmm"), first_run(shared, "gmm")
+    assert run_shared.scores["records"] == 8
+    assert run_shared.scores == run_apart.scores
+    assert run_shared.found_s == run_apart.found_s
+    defaults = shared.variants["gmm"]
+    assert shared.example(defaults, [run_shared]) == apart.example(defaults, [run_apart])
+
+
+def test_records_of_one_name_in_different_folders_stay_apart(pool, tmp_path):
+    names = ["a/rest", "a/walk", "b/rest", "c/rest", "d/rest"]
+    data = measured(write_folder(tmp_path, [0, 0, 1, 2, 3], names), pool)
+    table = data.extractions["gmm"].table
+    assert table.groups[::BEATS].tolist() == [0, 0, 1, 2, 3]
+    assert first_run(data, "gmm").scores["records"] == 5
+
+    (tmp_path / "labels.csv").unlink()
+    assert measured(tmp_path, pool).summary().groups == 5
+
+
+def test_a_table_whose_records_are_its_subjects_has_the_digest_of_one_by_record(pool, tmp_path):
+    table = measured(write_folder(tmp_path, [3, 1, 2, 0]), pool).extractions["gmm"].table
+    records = np.repeat(["sim00", "sim01", "sim02", "sim03"], BEATS).tolist()
+    by_record = FeatureTable.of(table.values, table.names, ["beat"] * 120, ["beat"], records)
+    assert table.digest == by_record.digest
+
+
+@pytest.mark.parametrize("variant", ["gmm", "chain_general"])
+def test_the_accuracy_of_a_runs_predictions_is_its_held_out_score(pool, tmp_path, variant):
+    run = first_run(measured(write_folder(tmp_path, SUBJECTS), pool), variant)
+    kept = run.predictions
+    assert kept.rows.tolist() == sorted(run.rows)
+    assert kept.groups.tolist() == np.repeat(SUBJECTS, BEATS)[kept.rows].tolist()
+    metrics = kept.outcome.metrics(kept.outcome.tally(kept.truth, kept.predicted))
+    assert metrics[kept.metric] == run.scores["held_out_score"]
+
+
+def test_a_far_or_absent_t_end_is_predicted_as_missed(pool, tmp_path):
+    table = measured(write_folder(tmp_path, SUBJECTS), pool).extractions["gmm"].table
+    rows = [200, 3, 100, 40, 7]
+    # Exactly the tolerance, too late, no answer, only the onset wrong, and right.
+    errors_s = np.array([[0, 0.15], [0, 0.16], [np.nan, np.nan], [0.3, 0], [0, 0]])
+    found_s = (MarkedBeats.of(table).boundaries_s()[rows] + errors_s).tolist()
+    parts = [Delineation(rows, found_s, found_s)]
+
+    run = qt_run("any", 0, table, parts)
+    kept = run.predictions
+    assert kept.outcome.classes == ("missed", "found")
+    assert kept.rows.tolist() == [3, 7, 40, 100, 200]
+    assert kept.predicted.labels.tolist() == [0, 1, 1, 0, 1]
+    assert kept.predicted.probabilities.tolist() == [[1, 0], [0, 1], [0, 1], [1, 0], [0, 1]]
+    assert np.mean(kept.predicted.labels == kept.truth) == run.scores["held_out_score"] == 3 / 5
+    assert qt_run("any", 10_000, table, parts).predictions is None
+    assert qt_run("any", 0, table, [Delineation([], [], [])]).predictions is None
+
+
+def test_each_boundary_gets_inputs_that_one_search_returned(pool, tmp_path):
+    plan = measured(write_folder(tmp_path, SUBJECTS), pool).plans["chain_general"]
+    # The three most frequent inputs, 0, 1 and 2, never won together.
+    winners = [(0, 1, 3), (0, 2, 4), (1, 2, 5), (0, 1, 6)]
+    onset, end = ([f"{one.name}.{name}" for name in one.inputs] for one in BOUNDARIES)
+    results = {
+        fold: AcrossResult([], [onset[at] for at in first] + [end[at] for at in second])
+        for fold, (first, second) in enumerate(zip(winners, winners[::-1], strict=True))
+    }
+    run = plan.assemble("chain_general", 0, results)
+    assert run.features == [onset[0], onset[1], onset[3], end[0], end[1], end[6]]
+    assert plan.final_model([run]).features == run.features
+
+
+def test_three_pairs_of_qtdb_records_share_a_subject(database):
+    qtdb = DATABASES["qtdb"]
+    records = [qtdb.describe(header.with_suffix("")) for header in qtdb.headers(database("qtdb"))]
+    subject_of = {record.name: record.subject for record in records}
+    for first, second in ("0121", "0122"), ("0124", "0126"), ("0129", "0133"):
+        assert subject_of[f"sele{first}"] == subject_of[f"sele{second}"]
+    assert (len(records), len(set(subject_of.values()))) == (105, 102)

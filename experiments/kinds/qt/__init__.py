@@ -6,18 +6,21 @@ The method is that of İşcan and Yılmaz (2017). It is scored against a cardiol
 |-------------------------------------------|-------------------------------------------------|
 | `delineator.py`                           | finds one boundary in a beat: start here        |
 | `waves.py`, `marked_beats.py`             | read the marks, and pair them with beats        |
-| `extraction.py`                           | lays the marked beats out as a table            |
+| `extraction.py`, `table.py`               | lay the marked beats out as a table             |
 | `plan.py`                                 | what the two plans share                        |
 | `within_record.py`                        | the paper's plan: learn from the same record    |
-| `across_records.py`, `input_search.py`    | the general plan: learn from other records      |
+| `across_records.py`, `input_search.py`    | the general plan: learn from other subjects     |
 | `agreement.py`, `scores.py`               | compare the answers with the marks              |
 | `prediction.py`                           | measures new records                            |
 | `report.py`, `example.py`, `figures.py`   | its parts of the report                         |
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from experiments.io.databases.cohort import Cohort
 from experiments.io.databases.simulated import simulated_qt
@@ -26,11 +29,12 @@ from experiments.kinds.extraction import Extraction
 from experiments.kinds.kind import Answers, FinalModel, PredictOptions
 from experiments.kinds.qt.across_records import AcrossRecordsPlan
 from experiments.kinds.qt.example import QTExample, qt_example
-from experiments.kinds.qt.extraction import marked_records, qt_table
+from experiments.kinds.qt.extraction import by_subject, marked_records, qt_table
 from experiments.kinds.qt.marked_beats import NAMES
 from experiments.kinds.qt.prediction import COLUMNS, qt_intervals
 from experiments.kinds.qt.report import QTReport
 from experiments.kinds.qt.settings import QTDataSettings, QTVariantSettings, as_qt
+from experiments.kinds.qt.table import QTTable, as_qt_table
 from experiments.kinds.qt.within_record import WithinRecordPlan
 from experiments.kinds.settings import VariantSettings
 from orchestrator.runtime.jobs import Plan
@@ -56,10 +60,23 @@ class QTKind(CohortKind[QTDataSettings]):
     def measure(self, cohort: Cohort, data: QTDataSettings, pool: Callable[[], Pool]) -> Extraction:
         return qt_table(cohort, data, pool)
 
+    def extract(
+        self, source: CohortSource, data: QTDataSettings, pool: Callable[[], Pool]
+    ) -> Extraction:
+        # The cache holds one grouping of the rows. That is the records, as subjects follow from it.
+        return by_subject(super().extract(source, data, pool), source.cohort)
+
+    def outline(self, source: CohortSource, data: QTDataSettings) -> QTTable:
+        records = source.cohort.records
+        # An outline has a row for each record.
+        by_record = replace(super().outline(source, data), groups=np.arange(len(records)))
+        return QTTable.regrouped(by_record, [record.subject for record in records])
+
     def plan(self, table: FeatureTable, variant: VariantSettings, seed: int) -> Plan[Any]:
         qt = as_qt(variant).qt
         plan_class = AcrossRecordsPlan if qt.across_records else WithinRecordPlan
-        return plan_class(table, variant.search, variant.classifier, variant.protocol, qt, seed)
+        beats = as_qt_table(table)
+        return plan_class(beats, variant.search, variant.classifier, variant.protocol, qt, seed)
 
     def example(
         self,

@@ -1,4 +1,4 @@
-"""The plan of a QT variant that chooses its inputs and learns on other records.
+"""The plan of a QT variant that chooses its inputs and learns on the records of other subjects.
 
 Each boundary has a search of its own. In `runs.csv` an input carries its boundary's name, as in
 `t_end.area`.
@@ -22,22 +22,22 @@ from orchestrator.models import Model
 from orchestrator.runtime.jobs import Cost, Role, RoleKind, Step, Work
 from orchestrator.runtime.runs import Run
 from orchestrator.scoring.seeds import derive_seed
-from orchestrator.selection.consensus import consensus
+from orchestrator.selection.consensus import typical_winner
 from orchestrator.selection.design import check_search
 from orchestrator.selection.partitions import Partitions
 from orchestrator.selection.plugins import make_searcher, unfitted
 from searchers.loop import open_archive, unscored
 
-# Even with two outer folds, both folds of the fitness then have a record.
-_FEWEST_RECORDS = 4
+# Even with two outer folds, both folds of the fitness then have a subject.
+_FEWEST_SUBJECTS = 4
 
 
 class AcrossRecordsPlan(QTPlan[AcrossResult]):
-    """A repeat has a job for each outer fold, which searches and learns on the other records."""
+    """A repeat has a job for each outer fold, which searches and learns on the other subjects."""
 
     @cached_property
     def partitions(self) -> Partitions:
-        """Its outer folds, which keep each record whole."""
+        """Its outer folds, which keep each subject's records together."""
         return Partitions(self.table, self.protocol, self.seed)
 
     @property
@@ -52,12 +52,13 @@ class AcrossRecordsPlan(QTPlan[AcrossResult]):
         super().check()
         # Both boundaries have equally many inputs.
         check_search(len(T_END.inputs), self.search, self.classifier)
-        n_records = self.table.n_groups
+        n_subjects = self.table.n_groups
         n_folds = self.protocol.outer_folds
-        if n_records < _FEWEST_RECORDS or not 2 <= n_folds <= n_records:
+        if n_subjects < _FEWEST_SUBJECTS or not 2 <= n_folds <= n_subjects:
             raise InputError(
-                f"learning across records needs {_FEWEST_RECORDS} records or more, and "
-                f"protocol.outer_folds from 2 to their number; got {n_records} and {n_folds}"
+                f"learning across records needs {_FEWEST_SUBJECTS} subjects or more, and "
+                "protocol.outer_folds from 2 to their number; "
+                f"got {n_subjects} subjects and {n_folds} folds"
             )
 
     def result_type(self, role: Role) -> type[AcrossResult]:
@@ -87,7 +88,7 @@ class AcrossRecordsPlan(QTPlan[AcrossResult]):
     def measure_fold(
         self, repeat: int, role: Role, subsets: Sequence[list[str]]
     ) -> list[Delineation]:
-        """Return the answers for an outer fold's held-out records, with each subset of inputs."""
+        """Return the answers for an outer fold's held-out subjects, with each subset of inputs."""
         train, test = self.partitions.outer_split(repeat, role.index)
         seed = derive_seed(self.seed, repeat, role)
         return [self.delineate(train, test, _by_boundary(subset), seed) for subset in subsets]
@@ -95,10 +96,10 @@ class AcrossRecordsPlan(QTPlan[AcrossResult]):
     def assemble(self, variant: str, repeat: int, results: Mapping[Role, AcrossResult]) -> QTRun:
         parts = [part for result in results.values() for part in result.parts]
         subsets = [result.features for result in results.values()]
-        return qt_run(variant, repeat, self.table, parts, _consensus(subsets), subsets)
+        return qt_run(variant, repeat, self.table, parts, _typical_inputs(subsets), subsets)
 
     def final_model(self, runs: Sequence[Run]) -> Model:
-        features = _consensus([subset for run in runs for subset in run.fold_subsets])
+        features = _typical_inputs([subset for run in runs for subset in run.fold_subsets])
         inputs = _by_boundary(features)
         seed = derive_seed(self.seed, "final")
         delineators = [
@@ -123,12 +124,13 @@ class AcrossRecordsPlan(QTPlan[AcrossResult]):
 # A worker keeps the fitness of its last few searches, so that their steps share the inputs.
 @lru_cache(maxsize=4)
 def _fitness(plan: AcrossRecordsPlan, repeat: int, role: Role, boundary_index: int) -> InputFitness:
-    """Return the fitness of one search. It is given none of the fold's held-out records."""
+    """Return the fitness of one search. It is given none of the fold's held-out subjects."""
     train, _ = plan.partitions.outer_split(repeat, role.index)
     seed = derive_seed(plan.seed, repeat, role, "fitness")
     return InputFitness.of(
         BOUNDARIES[boundary_index],
         plan.marked.take(train),
+        plan.table.records[train],
         plan.table.groups[train],
         unfitted(plan.classifier, {}, seed),
         plan.qt.points,
@@ -149,10 +151,11 @@ def _by_boundary(features: Sequence[str]) -> dict[str, list[str]]:
     return inputs
 
 
-def _consensus(subsets: Sequence[Sequence[str]]) -> list[str]:
-    """Return the inputs that were chosen most often, counted for each boundary by itself."""
+def _typical_inputs(subsets: Sequence[Sequence[str]]) -> list[str]:
+    """Return the inputs of each boundary's most typical winner. See `typical_winner`."""
     features = []
     for boundary in BOUNDARIES:
-        chosen = consensus([_by_boundary(subset)[boundary.name] for subset in subsets])
+        winners = [_by_boundary(subset)[boundary.name] for subset in subsets]
+        chosen = winners[typical_winner(winners)]
         features += [_feature(boundary, name) for name in chosen]
     return features

@@ -8,6 +8,11 @@ from experiments.kinds.qt.marked_beats import TOLERANCE_S
 _ROUNDING_S = 1e-9
 
 
+def is_found(errors_s: np.ndarray) -> np.ndarray:
+    """Return whether each error is within the tolerance. NaN, which is no answer, is not."""
+    return np.abs(errors_s) <= TOLERANCE_S + _ROUNDING_S
+
+
 def agreement(errors_s: np.ndarray, records: np.ndarray) -> dict[str, float]:
     """Return the figures by which delineators are compared, for T end, QRS onset and QT.
 
@@ -27,7 +32,7 @@ def agreement(errors_s: np.ndarray, records: np.ndarray) -> dict[str, float]:
         By column of `runs.csv`: `beats`, `records`, and such as `t_end_sensitivity`.
     """
     onset_errors_s, end_errors_s = errors_s.T
-    onset_hits, end_hits = np.abs(errors_s.T) <= TOLERANCE_S + _ROUNDING_S
+    onset_hits, end_hits = is_found(errors_s.T)
     measures = {
         "t_end": _figures(end_errors_s, end_hits, records),
         "qrs_onset": _figures(onset_errors_s, onset_hits, records),

@@ -9,9 +9,10 @@ import numpy as np
 from experiments.io.databases.cohort import Cohort
 from experiments.io.records.signals import best_lead
 from experiments.kinds.extraction import Extraction
-from experiments.kinds.qt.extraction import RecordNames
+from experiments.kinds.qt.extraction import RecordNames, records_by_name
 from experiments.kinds.qt.marked_beats import MarkedBeats
 from experiments.kinds.qt.results import QTRun
+from experiments.kinds.qt.table import as_qt_table
 from orchestrator.runtime.runs import Run
 
 # The strip shows the beats that end this soon after the first one: about three.
@@ -80,9 +81,9 @@ def qt_example(
     extraction = extractions[run.variant]
     reference_s = MarkedBeats.of(extraction.table).boundaries_s()[rows]
     onsets_s, ends_s = reference_s.T
-    records = extraction.table.groups[rows]
+    records = as_qt_table(extraction.table).records[rows]
     name = RecordNames.from_extras(extraction.extras).records[records[0]]
-    path = next(record.path for record in cohort.records if record.name == name)
+    path = records_by_name(cohort)[name].path
     shown = (records == records[0]) & (ends_s < ends_s[0] + _SHOWN_S)
     stride = len(rows) // _MOST_PLOTTED_BEATS + 1
     return QTExample(

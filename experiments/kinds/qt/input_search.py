@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator
 from experiments.kinds.qt.delineator import Delineator
 from experiments.kinds.qt.marked_beats import MarkedBeats
 from features.qt_inputs import Boundary, general_inputs
+from orchestrator.table import encode
 
 # Every subset costs a chain for each fold. A record's beats are much alike, so a few will do.
 _BEATS_PER_RECORD = 4
@@ -20,7 +21,7 @@ _DECIMALS = 9
 
 @dataclass(frozen=True)
 class InputFitness:
-    """The mean of exp(-|error| / scale) over a few beats of records that the chain did not see.
+    """The mean of exp(-|error| / scale) over a few beats of subjects that the chain did not see.
 
     Attributes
     ----------
@@ -31,7 +32,7 @@ class InputFitness:
     values : float array of shape (n_beats, n_samples, n_inputs)
         All their general inputs, computed once for all subsets.
     fold_of_beat : int array of shape (n_beats,)
-        The beats of a record share a fold.
+        The beats of a subject share a fold.
     """
 
     boundary: Boundary
@@ -48,6 +49,7 @@ class InputFitness:
         boundary: Boundary,
         marked: MarkedBeats,
         records: np.ndarray,
+        subjects: np.ndarray,
         network: BaseEstimator,
         points: int,
         seed: int,
@@ -60,20 +62,21 @@ class InputFitness:
             As for `Delineator.fit`.
         marked
             All the beats that the search may see.
-        records : int array of shape (n_beats,)
-            The record of each.
+        records, subjects : int arrays of shape (n_beats,)
+            The record and the subject of each. Beats are drawn from every record, and the
+            subjects go to the folds in turn.
         """
         rng = np.random.default_rng(seed)
         rows = []
-        folds = []
-        for position, record in enumerate(rng.permutation(np.unique(records[marked.detected]))):
+        for record in rng.permutation(np.unique(records[marked.detected])):
             own_rows = np.flatnonzero((records == record) & marked.detected)
-            drawn = rng.permutation(own_rows)[:_BEATS_PER_RECORD]
-            rows.append(drawn)
-            folds.append(np.full(len(drawn), position % _FOLDS))
-        few = marked.take(np.concatenate(rows))
+            rows.append(rng.permutation(own_rows)[:_BEATS_PER_RECORD])
+        drawn = np.concatenate(rows)
+        # `encode` numbers the subjects as they first appear, which is in random order.
+        fold_of_beat = encode(subjects[drawn]) % _FOLDS
+        few = marked.take(drawn)
         values = general_inputs(few.beats, boundary)
-        return cls(boundary, few, values, np.concatenate(folds), network, points, seed)
+        return cls(boundary, few, values, fold_of_beat, network, points, seed)
 
     def __call__(self, mask: np.ndarray) -> float:
         """Return the fitness of one subset, from a mask of shape (n_inputs,)."""

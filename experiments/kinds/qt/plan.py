@@ -10,13 +10,13 @@ from experiments.kinds.qt.delineator import FEWEST_BEATS, Delineator
 from experiments.kinds.qt.marked_beats import MarkedBeats
 from experiments.kinds.qt.results import Delineation
 from experiments.kinds.qt.settings import QTSettings
+from experiments.kinds.qt.table import QTTable
 from features.qt_inputs import BOUNDARIES, Boundary
 from orchestrator.errors import InputError
 from orchestrator.runtime.jobs import Plan, ResultT
 from orchestrator.scoring.settings import ProtocolSettings
 from orchestrator.selection.plugins import unfitted
 from orchestrator.selection.settings import ClassifierSettings, SearchSettings
-from orchestrator.table import FeatureTable
 
 # Times are journalled to 0.01 ms, which is far finer than a sample.
 _DECIMALS = 5
@@ -26,7 +26,7 @@ _DECIMALS = 5
 class QTPlan(Plan[ResultT]):
     """One variant of a QT study, on a table of marked beats. `Plan` documents the overrides."""
 
-    table: FeatureTable
+    table: QTTable
     search: SearchSettings
     classifier: ClassifierSettings
     protocol: ProtocolSettings

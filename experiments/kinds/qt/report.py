@@ -86,7 +86,7 @@ class QTReport(ReportParts):
         qt = as_qt(variant).qt
         neighbours = as_qt(variant).data.neighbours
         if qt.across_records:
-            trained = f"on other records, in {variant.protocol.outer_folds} folds"
+            trained = f"on other subjects, in {variant.protocol.outer_folds} folds"
         else:
             trained = (
                 f"on the first {qt.learn_share:.0%} of each record's marked beats, and "

@@ -33,7 +33,7 @@ class WithinResult:
 
 @dataclass(frozen=True)
 class AcrossResult:
-    """An outer fold that learned on the other records.
+    """An outer fold that learned on the other subjects.
 
     Attributes
     ----------

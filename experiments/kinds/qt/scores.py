@@ -4,16 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from experiments.kinds.qt.agreement import agreement
+from experiments.kinds.qt.agreement import agreement, is_found
 from experiments.kinds.qt.marked_beats import RIVALS, MarkedBeats
 from experiments.kinds.qt.results import Delineation, QTRun
-from orchestrator.table import FeatureTable
+from experiments.kinds.qt.table import QTTable
+from orchestrator.scoring.classes import Classes
+from orchestrator.scoring.outcome import Predicted
+from orchestrator.scoring.predictions import Predictions, keeps_predictions
+
+_T_END_OUTCOME = Classes(("missed", "found"))
 
 
 def qt_run(
     variant: str,
     repeat: int,
-    table: FeatureTable,
+    table: QTTable,
     parts: Sequence[Delineation],
     features: Sequence[str] = (),
     fold_subsets: Sequence[list[str]] = (),
@@ -29,16 +34,17 @@ def qt_run(
     parts
         The answers. No beat is in more than one.
     features, fold_subsets
-        The inputs that were chosen most often, and those of each outer fold.
+        The inputs of each boundary's most typical winner, and those of each outer fold.
     """
     rows = np.array([row for part in parts for row in part.rows], int)
     found_s = np.array([pair for part in parts for pair in part.found], float).reshape(-1, 2)
     blind_s = np.array([pair for part in parts for pair in part.blind], float).reshape(-1, 2)
     marked = MarkedBeats.of(table)
     reference_s = marked.boundaries_s()[rows]
-    records = table.groups[rows]
+    records = table.records[rows]
 
-    ours = agreement(found_s - reference_s, records)
+    errors_s = found_s - reference_s
+    ours = agreement(errors_s, records)
     scores: dict[str, float | None] = {
         "search_score": None,
         "held_out_score": ours.get("t_end_sensitivity"),
@@ -50,6 +56,11 @@ def qt_run(
     for name, times_s in others_s.items():
         scores.update(_scores_of_other(name, times_s - reference_s, records))
 
+    predictions = None
+    if len(rows) and keeps_predictions(repeat, len(table.labels), _T_END_OUTCOME):
+        _, end_errors_s = errors_s.T
+        predictions = _t_end_predictions(rows, end_errors_s, table.groups[rows])
+
     # The report draws the first repeat only, so the others need not stay in memory.
     drawn = repeat == 0
     return QTRun(
@@ -58,8 +69,35 @@ def qt_run(
         scores,
         features=list(features),
         fold_subsets=list(fold_subsets),
+        predictions=predictions,
         rows=rows.tolist() if drawn else [],
         found_s=found_s.tolist() if drawn else [],
+    )
+
+
+def _t_end_predictions(rows: np.ndarray, errors_s: np.ndarray, subjects: np.ndarray) -> Predictions:
+    """Return whether each T end was found, as predictions whose accuracy is the sensitivity.
+
+    Every marked beat has a T end, so its true class is always "found".
+
+    Parameters
+    ----------
+    rows : int array of shape (n_beats,)
+        The scored rows of the table, in any order.
+    errors_s : float array of shape (n_beats,)
+        The errors of their T ends.
+    subjects : int array of shape (n_beats,)
+    """
+    order = np.argsort(rows)
+    labels = is_found(errors_s[order]).astype(int)
+    one_hot = np.eye(len(_T_END_OUTCOME.classes))[labels]
+    return Predictions(
+        outcome=_T_END_OUTCOME,
+        metric="accuracy",
+        rows=rows[order],
+        truth=np.ones_like(labels),
+        groups=subjects[order],
+        predicted=Predicted(labels, one_hot),
     )
 
 

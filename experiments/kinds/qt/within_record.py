@@ -51,7 +51,7 @@ class WithinRecordPlan(QTPlan[WithinResult]):
         return WithinResult
 
     def work(self, repeat: int, role: Role) -> Work[WithinResult]:
-        records = list(range(self.table.n_groups))
+        records = list(range(self.table.n_records))
         parts = yield Step(WithinRecordPlan.measure_records, (repeat,), records)
         return WithinResult(parts)
 
@@ -60,7 +60,7 @@ class WithinRecordPlan(QTPlan[WithinResult]):
         parts = []
         for record in records:
             # A record's rows are in order of time.
-            rows = np.flatnonzero(self.table.groups == record)
+            rows = np.flatnonzero(self.table.records == record)
             n_learned = max(round(self.qt.learn_share * len(rows)), FEWEST_BEATS)
             seed = derive_seed(self.seed, repeat, record)
             parts.append(self.delineate(rows[:n_learned], rows[n_learned:], {}, seed))
@@ -81,4 +81,4 @@ class WithinRecordPlan(QTPlan[WithinResult]):
         started = time.perf_counter()
         self.measure_records(0, [0])
         record_s = time.perf_counter() - started
-        return Cost(record_s * self.table.n_groups, steps=1)
+        return Cost(record_s * self.table.n_records, steps=1)
