@@ -9,6 +9,7 @@ subsets in compiled code. Start with `kernel.py` for that interface, then read o
 - `base.py`, `stored.py`: the estimators' base class, and a fitted estimator as plain data.
 - `external.py`: any scikit-learn classifier as a kernel.
 - `scaling.py`: imputation and scaling, fitted on training rows.
+- `row_order.py`: a random order of rows, so that ties do not follow a file's sorting.
 - `relevance.py`: filters that rank features without a classifier.
 - `chain.py`: a chain of networks that finds a point in a sequence.
 - `networks/`, `simd.py`: building blocks of the compiled kernels.

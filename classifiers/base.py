@@ -52,7 +52,9 @@ class BaseClassifier(ClassifierMixin, BaseEstimator):
             The columns are in the order of `classes_`.
         """
         check_is_fitted(self)
-        values = validate_data(self, X, dtype=np.float64, reset=False)
+        # scikit-learn's quick check for NaN sums all values, and extreme ones can sum to inf - inf.
+        with np.errstate(invalid="ignore"):
+            values = validate_data(self, X, dtype=np.float64, reset=False)
         probabilities = self._probabilities(values).astype(float)
         # The networks compute in float32, so their rows sum to 1 only to seven digits.
         return probabilities / probabilities.sum(axis=1, keepdims=True)

@@ -8,12 +8,17 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import ConvergenceWarning
 
 from classifiers.kernel import Kernel
+from classifiers.row_order import shuffled_rows
+
+# Far beyond any scaled feature. Sums of squares of it fit in float32, which some classifiers use.
+_LARGEST_VALUE = 1e15
 
 
 class ExternalKernel(Kernel):
     """Fits a copy of a scikit-learn classifier for each fold and each subset.
 
     Its `settings` are the unfitted classifier. See `Kernel` for the other parameters.
+    The training rows are shuffled, since some classifiers give ties to the earlier row.
     """
 
     settings: BaseEstimator
@@ -23,12 +28,16 @@ class ExternalKernel(Kernel):
         folds = self.folds
         by_fold = []
         for fold, (train, test) in enumerate(folds.splits):
+            shuffled = train[shuffled_rows(len(train), self.seed)]
+            labels = folds.labels[shuffled]
             shares = np.zeros((len(masks), 1, len(test), folds.n_classes))
             for mask, subset_shares in zip(masks, shares[:, 0], strict=True):
                 values = folds.scaled(fold, np.flatnonzero(mask))
-                model = fit_seeded(self.settings, values[train], folds.labels[train], self.seed)
+                train_values = values[shuffled]
+                model = fit_seeded(self.settings, train_values, labels, self.seed)
+                test_values = clip_extremes(values[test], train_values)
                 # A class that the training rows lack keeps the probability 0.
-                subset_shares[:, model.classes_] = class_shares(model, values[test])
+                subset_shares[:, model.classes_] = class_shares(model, test_values)
             by_fold.append(shares)
         return np.concatenate(by_fold, axis=2)
 
@@ -55,6 +64,24 @@ def fit_seeded(
         # A search makes thousands of fits, and each might warn.
         warnings.simplefilter("ignore", ConvergenceWarning)
         return model.fit(values, labels)
+
+
+def clip_extremes(values: np.ndarray, train_values: np.ndarray) -> np.ndarray:
+    """Limit values so large that a classifier would overflow, or refuse all rows because of one.
+
+    Parameters
+    ----------
+    values : float array of shape (n_rows, n_features)
+        The rows to classify.
+    train_values : float array of shape (n_train, n_features)
+        The rows that the classifier was fitted on. Nothing within their range is changed.
+
+    Returns
+    -------
+    float array of shape (n_rows, n_features)
+    """
+    limit = np.abs(train_values).max(initial=_LARGEST_VALUE)
+    return values.clip(-limit, limit)
 
 
 def class_shares(model: BaseEstimator, values: np.ndarray) -> np.ndarray:

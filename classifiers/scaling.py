@@ -9,6 +9,9 @@ ScalingMethod = Literal["none", "minmax", "zscore"]
 
 # A column that varies by less than this share of its size holds rounding noise, not a feature.
 _ROUNDING = 1e-12
+# Sums of squares of values up to this do not overflow.
+_LARGEST_SQUARED = 1e140
+_LARGEST_FLOAT = np.finfo(float).max
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,20 @@ class Scaling:
         method : {"zscore", "minmax", "none"}
             Scale to mean 0 and standard deviation 1, scale to the range 0 to 1, or only impute.
         """
+        try:
+            with np.errstate(over="raise"):
+                return cls._fit(values, method)
+        except FloatingPointError:
+            # Columns with extreme values are measured in a larger unit.
+            largest = np.fmax.reduce(np.abs(values), axis=0, initial=0)
+            unit = np.maximum(largest / _LARGEST_SQUARED, 1)
+            shrunk = cls._fit(values / unit, method)
+            factor = shrunk.factor if method == "none" else shrunk.factor / unit
+            with np.errstate(over="ignore"):
+                return cls(_finite(shrunk.fill * unit), _finite(shrunk.centre * unit), factor)
+
+    @classmethod
+    def _fit(cls, values: np.ndarray, method: ScalingMethod) -> Self:
         missing = np.isnan(values)
         if missing.any():
             n_known = (~missing).sum(axis=0)
@@ -71,6 +88,14 @@ class Scaling:
         Returns
         -------
         float array of shape (n_rows, n_features)
+            Finite. A value that would overflow becomes the largest float of its sign.
         """
         imputed = np.where(np.isnan(values), self.fill, values)
-        return (imputed - self.centre) * self.factor
+        with np.errstate(over="ignore"):
+            # The difference must be finite too, since infinity times a factor of 0 is NaN.
+            return _finite(_finite(imputed - self.centre) * self.factor)
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    """Replace infinities by the largest floats, in place."""
+    return values.clip(-_LARGEST_FLOAT, _LARGEST_FLOAT, out=values)

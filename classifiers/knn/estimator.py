@@ -6,13 +6,17 @@ from classifiers.base import BaseClassifier
 from classifiers.kernel import Folds
 from classifiers.knn.kernel import KNNKernel
 from classifiers.knn.settings import KNNSettings
+from classifiers.row_order import shuffled_rows
+
+# Fixed, so that the same rows always give the same model.
+_ORDER_SEED = 0
 
 
 class KNN(BaseClassifier):
     """k nearest neighbours by Euclidean distance.
 
-    Of equally near rows the earlier one counts. Features are not scaled, so put a scaler before
-    it if their units differ.
+    Of equally near rows a random one counts, so it does not matter how the rows were sorted. The
+    seed is fixed. Features are not scaled, so put a scaler before it if their units differ.
 
     Parameters
     ----------
@@ -24,7 +28,7 @@ class KNN(BaseClassifier):
     classes_ : array of shape (n_classes,)
         The classes, sorted.
     values_ : float array of shape (n_rows, n_features)
-        The training rows.
+        The training rows, shuffled. Of equally near rows, the earlier one here counts.
     labels_ : int array of shape (n_rows,)
         Their classes, as indices into `classes_`.
     """
@@ -38,8 +42,9 @@ class KNN(BaseClassifier):
     def _fit(self, values: np.ndarray, labels: np.ndarray) -> None:
         # Only prediction needs k, but scikit-learn expects `fit` to refuse a bad parameter.
         self._settings()
-        self.values_ = values.copy()
-        self.labels_ = labels
+        order = shuffled_rows(len(labels), _ORDER_SEED)
+        self.values_ = values[order]
+        self.labels_ = labels[order]
 
     def _probabilities(self, values: np.ndarray) -> np.ndarray:
         n_train = len(self.labels_)
@@ -56,7 +61,9 @@ class KNN(BaseClassifier):
         split = np.arange(n_train), np.arange(n_train, len(table))
         folds = Folds(table, labels, n_classes, [split], "none")
         all_features = np.ones((1, values.shape[1]), bool)
-        return KNNKernel(folds, self._settings()).probabilities(all_features)[0, 0]
+        # The order of the stored rows is part of the model.
+        kernel = KNNKernel(folds, self._settings(), shuffle=False)
+        return kernel.probabilities(all_features)[0, 0]
 
 
 def build(settings: KNNSettings, seed: int) -> KNN:
@@ -67,6 +74,6 @@ def build(settings: KNNSettings, seed: int) -> KNN:
     settings : KNNSettings
         The first of its `k` is used. After a search, that is the only one left.
     seed : int
-        Unused, since fitting is not random.
+        Unused, since `KNN` shuffles its rows with a fixed seed.
     """
     return KNN(settings.k[0])

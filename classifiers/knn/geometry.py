@@ -1,11 +1,13 @@
 """The distance that both neighbour searches compute, to the last bit.
 
 It is the float32 sum, in column order, of `min(((a - b) * factor) ** 2, TERM_CAP)`. Subtracting
-before scaling keeps equal gaps equal, so that true ties stay ties. Ties go to the earlier row.
+before scaling keeps equal gaps equal, so that true ties stay ties. A tie goes to the row with the
+lower *tag*, which is a number that the caller gives each row.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -19,11 +21,19 @@ TERM_CAP = np.float32(1e30)
 # Beyond any real distance. It marks a row that must not become a neighbour.
 FAR = np.float32(1e37)
 
-# Without scaling, the widest column is stretched to this. Its squares stay below `TERM_CAP`, and
-# those of far narrower columns do not underflow.
-_UNSCALED_REACH = 2.0**40
-# Values lie within ±1. A fold that never saw a column may impute far outside that.
+# Without scaling, the widest column is stretched to a power of two between these exponents. The
+# least leaves room below `TERM_CAP` for a test row as far out as float32 can tell distances apart.
+# The most keeps the squares of far narrower columns from underflowing.
+_LEAST_STRETCH_BITS = 26
+_MOST_STRETCH_BITS = 40
+# Training rows lie within ±1. A fold that never saw a column may impute far outside that.
 _LARGEST_FILL = 1e6
+# A test row may lie anywhere. Held to this, it stays finite, and its terms still reach `TERM_CAP`.
+_LARGEST_VALUE = 1e30
+_LARGEST_FLOAT = np.finfo(float).max
+# A fold shares the others' units only if its training rows span at least this share of theirs.
+# That is far above where float32 underflows, and far below what ordinary folds differ by.
+_LEAST_SHARED_EXTENT = 1e-6
 # Any central value serves as a column's origin, so a sample of about this many rows will do.
 _ORIGIN_SAMPLE_ROWS = 256
 
@@ -35,7 +45,7 @@ class Geometry:
     Attributes
     ----------
     values : float32 array of shape (n_rows, n_features)
-        Within ±1. NaN marks a missing value.
+        Within ±1 in the rows that any fold trains on. NaN marks a missing value.
     fills : float32 array of shape (n_folds, n_features)
         What each fold puts in place of a missing value.
     factors : float32 array of shape (n_folds, n_features)
@@ -50,29 +60,69 @@ class Geometry:
     def from_folds(cls, folds: Folds) -> Self:
         """Shift and scale each column so that float32 loses as little of it as possible.
 
-        Neither step changes which rows are nearest.
+        Neither step changes which rows are nearest. Both are fitted on training rows, so a row
+        that is only tested has no effect on the others.
 
         Parameters
         ----------
         folds : Folds
         """
-        origin = _middle_values(folds.values)
-        shifted = folds.values - origin
-        reach = np.fmax.reduce(np.abs(shifted), axis=0, initial=0)
-        # The next power of two, since dividing by one rounds nothing.
-        _, exponent = np.frexp(reach)
-        unit = np.ldexp(1.0, exponent)
+        trained = membership([train for train, _ in folds.splits], len(folds.values)).any(axis=0)
+        rows = np.flatnonzero(trained)
+        sample = folds.values[rows[:: max(1, len(rows) // _ORIGIN_SAMPLE_ROWS)]]
+        origin = _middle_values(sample)
+        fills = np.array([scaling.fill for scaling in folds.scalings])
+        factors = np.array([scaling.factor for scaling in folds.scalings])
 
-        factors = np.array([scaling.factor for scaling in folds.scalings]) * unit
+        # Whatever overflows here is clipped.
+        with np.errstate(over="ignore"):
+            shifted = folds.values - origin
+            reach = np.fmax.reduce(np.abs(shifted[rows]), axis=0, initial=0)
+            reach = np.minimum(reach, _LARGEST_FLOAT)
+            # A column's unit is the next power of two, since dividing by one rounds nothing.
+            _, unit_bits = np.frexp(reach)
+            stretch_bits = 0
+            if folds.scaling == "none":
+                stretch_bits = _stretch_bits(reach.max(), _middle_values(np.abs(sample - origin)))
+            values = np.ldexp(shifted, -unit_bits)
+            fills = np.ldexp(fills - origin, -unit_bits)
+            factors = np.ldexp(factors, unit_bits + stretch_bits)
         factors[:, reach == 0] = 0
-        if folds.scaling == "none":
-            factors *= _UNSCALED_REACH / unit.max()
-        fills = (np.array([scaling.fill for scaling in folds.scalings]) - origin) / unit
         return cls(
-            values=np.ascontiguousarray(shifted / unit, dtype=np.float32),
+            values=np.ascontiguousarray(values.clip(-_LARGEST_VALUE, _LARGEST_VALUE), np.float32),
             fills=fills.clip(-_LARGEST_FILL, _LARGEST_FILL).astype(np.float32),
             factors=factors.clip(0, TERM_CAP).astype(np.float32),
         )
+
+
+def split_by_scale(folds: Folds) -> list[Folds]:
+    """Divide the folds into parts that can each share one `Geometry`.
+
+    An extreme value sets the units of the folds that train on it. In those units, the fold that
+    tests it could not tell its other rows apart. So that fold becomes a part of its own.
+
+    Parameters
+    ----------
+    folds : Folds
+
+    Returns
+    -------
+    list of Folds
+        The same table with consecutive runs of the splits. Nearly always there is one part.
+    """
+    n_folds = len(folds.splits)
+    if n_folds == 1:
+        return [folds]
+    extents = np.array([_half_extents(folds.values[train]) for train, _ in folds.splits])
+    least = _LEAST_SHARED_EXTENT * extents.max(axis=0)  # (n_features,)
+    has_narrow_column = ((extents > 0) & (extents < least)).any(axis=1)
+    # Without scaling, the widest column sets the units of all columns.
+    is_narrow_throughout = extents.max(axis=1) < least.max()
+    alone = np.flatnonzero(has_narrow_column | is_narrow_throughout)
+    if not len(alone):
+        return [folds]
+    edges = sorted({0, *alone, *(alone + 1), n_folds})
+    return [replace(folds, splits=folds.splits[start:stop]) for start, stop in pairwise(edges)]
 
 
 @njit(inline="always")
@@ -111,8 +161,29 @@ def membership(row_sets: Sequence[np.ndarray], n_rows: int) -> np.ndarray:
 
 def _middle_values(values: np.ndarray) -> np.ndarray:
     """Return a central value that occurs in each column, so that whole numbers stay whole."""
-    stride = max(1, len(values) // _ORIGIN_SAMPLE_ROWS)
     # NaN sorts last.
-    ordered = np.sort(values[::stride], axis=0)
+    ordered = np.sort(values, axis=0)
     middle = (~np.isnan(ordered)).sum(axis=0) // 2
     return np.nan_to_num(ordered[middle, np.arange(values.shape[1])])
+
+
+def _half_extents(values: np.ndarray) -> np.ndarray:
+    """Return half of each column's range, which cannot overflow. An empty column has 0."""
+    return np.nan_to_num(np.fmax.reduce(values, axis=0) / 2 - np.fmin.reduce(values, axis=0) / 2)
+
+
+def _stretch_bits(widest: float, typical_gaps: np.ndarray) -> int:
+    """Return the exponent of the power of two that unscaled columns are all multiplied by.
+
+    Parameters
+    ----------
+    widest : float
+        The farthest that any training value lies from its column's origin.
+    typical_gaps : float array of shape (n_features,)
+        How far each column's values typically lie from its origin.
+    """
+    narrowest = typical_gaps[typical_gaps > 0].min(initial=widest)
+    _, (widest_bits, narrowest_bits) = np.frexp([widest, narrowest])
+    # This puts the widest gap as far above 1 as the narrowest is below it.
+    centred_bits = (widest_bits - narrowest_bits) // 2
+    return int(np.clip(centred_bits, _LEAST_STRETCH_BITS, _MOST_STRETCH_BITS) - widest_bits)

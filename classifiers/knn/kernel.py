@@ -6,9 +6,11 @@ import numpy as np
 from numba import njit
 
 from classifiers.kernel import Folds, Kernel
+from classifiers.knn.geometry import split_by_scale
 from classifiers.knn.products import ProductSearch
 from classifiers.knn.settings import KNNSettings
 from classifiers.knn.tiles import TileSearch
+from classifiers.row_order import shuffled_rows
 from classifiers.simd import HIGH_HALF_SHIFT, LOW_HALF_MASK
 
 # Tiles are the faster search up to this many rows.
@@ -23,19 +25,37 @@ class KNNKernel(Kernel):
     """k nearest neighbours, with the best of several k.
 
     The neighbours are found once, for the largest k. Each k is one of the kernel's `choices`.
-    A tied vote goes to the first class, as in scikit-learn. See `Kernel` for the parameters.
+    A tied vote goes to the first class, as in scikit-learn.
+
+    Parameters
+    ----------
+    folds, settings, seed
+        See `Kernel`.
+    shuffle : bool, default=True
+        Of equally near rows, take the first in a random order that the seed decides. If False,
+        take the first in the table, which suits only rows that are shuffled already.
     """
 
     quadratic_in_rows: ClassVar[bool] = True
 
-    def __init__(self, folds: Folds, settings: KNNSettings, seed: int = 0) -> None:
+    def __init__(
+        self, folds: Folds, settings: KNNSettings, seed: int = 0, *, shuffle: bool = True
+    ) -> None:
         super().__init__(folds, settings, seed)
         fewest_training_rows = min(len(train) for train, _ in folds.splits)
         self._ks = np.unique(np.minimum(settings.k, fewest_training_rows))
         self.choices = [{"k": int(k)} for k in self._ks]
-        self._searches: dict[type, TileSearch | ProductSearch] = {}
-        # Unsigned, because labels are used as indices: see `classifiers.simd`.
-        self._labels = np.array(folds.labels, dtype=np.uint32)
+        self._parts = split_by_scale(folds)
+        self._searches: dict[type, list[TileSearch | ProductSearch]] = {}
+
+        # A row's tag is its place in the order. The table itself stays as it is, because the
+        # searches are faster when similar rows lie side by side.
+        n_rows = len(folds.labels)
+        order = shuffled_rows(n_rows, seed) if shuffle else np.arange(n_rows)
+        self._tags = np.empty_like(order)
+        self._tags[order] = np.arange(n_rows)
+        # By tag. Unsigned, because labels are used as indices: see `classifiers.simd`.
+        self._labels = np.array(folds.labels[order], dtype=np.uint32)
 
     def probabilities(self, masks: np.ndarray) -> np.ndarray:
         """Return each class's share of the votes. See `Kernel.probabilities` for the shapes."""
@@ -48,15 +68,18 @@ class KNNKernel(Kernel):
         )
 
     def _nearest(self, masks: np.ndarray) -> np.ndarray:
-        """Return the neighbours' rows, nearest first: (n_subsets, n_tests, largest k)."""
+        """Return the neighbours' tags, nearest first: (n_subsets, n_tests, largest k)."""
         # Both searches find the same rows, so this choice affects only the speed.
         n_features_in_use = masks.any(axis=0).sum()
         shared = masks.sum() >= _SUBSETS_PER_SHARED_FEATURE * n_features_in_use
         most_tiled_rows = _MOST_TILED_ROWS_IF_SHARED if shared else _MOST_TILED_ROWS
         search_class = TileSearch if len(self.folds.values) <= most_tiled_rows else ProductSearch
         if search_class not in self._searches:
-            self._searches[search_class] = search_class(self.folds, int(self._ks[-1]))
-        return self._searches[search_class].nearest(masks)
+            self._searches[search_class] = [
+                search_class(part, int(self._ks[-1]), self._tags) for part in self._parts
+            ]
+        by_part = [search.nearest(masks) for search in self._searches[search_class]]
+        return by_part[0] if len(by_part) == 1 else np.concatenate(by_part, axis=1)
 
 
 @njit(cache=True, nogil=True)
@@ -68,8 +91,9 @@ def _vote_shares(
     Parameters
     ----------
     nearest : int array of shape (n_subsets, n_tests, largest k)
-        The neighbours' rows, nearest first.
+        The neighbours' tags, nearest first.
     labels : uint32 array of shape (n_rows,)
+        The class of the row with each tag.
     ks : int array of shape (n_choices,)
         Ascending, so that each k adds to the votes of the one before.
     n_classes : int

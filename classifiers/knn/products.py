@@ -51,8 +51,8 @@ class _Layout(NamedTuple):
 
     Attributes
     ----------
-    rows : int array of shape (n_chunks, CHUNK_ROWS)
-        The table's row at each place.
+    tags : int array of shape (n_chunks, CHUNK_ROWS)
+        The tag of the row at each place.
     in_train : bool array of shape (n_folds, n_chunks, CHUNK_ROWS)
         Whether a fold trains on the row at each place.
     block_trained : bool array of shape (n_folds, n_blocks)
@@ -63,7 +63,7 @@ class _Layout(NamedTuple):
         place, so that consecutive queries read the same cache lines.
     """
 
-    rows: np.ndarray
+    tags: np.ndarray
     in_train: np.ndarray
     block_trained: np.ndarray
     chunks_per_block: int
@@ -78,9 +78,12 @@ class ProductSearch:
     folds : Folds
     n_neighbours : int
         At most the number of training rows in any fold.
+    tags : int array of shape (n_rows,), optional
+        A permutation of the row numbers. A neighbour is reported by its tag, and of equally near
+        rows the lower tag wins. By default a row's tag is its number.
     """
 
-    def __init__(self, folds: Folds, n_neighbours: int) -> None:
+    def __init__(self, folds: Folds, n_neighbours: int, tags: np.ndarray | None = None) -> None:
         geometry = Geometry.from_folds(folds)
         self._geometry = geometry
         self._n_neighbours = n_neighbours
@@ -104,7 +107,7 @@ class ProductSearch:
         places = np.argsort(order)[folds.test_rows]
         queries = np.column_stack([places, folds.test_folds, np.arange(len(places))])
         self._layout = _Layout(
-            rows=_in_chunks(order),
+            tags=_in_chunks(order if tags is None else tags[order]),
             in_train=chunked_in_train,
             block_trained=np.logical_or.reduceat(self._chunk_trained, block_starts, axis=1),
             chunks_per_block=chunks_per_block,
@@ -129,7 +132,7 @@ class ProductSearch:
         Returns
         -------
         int32 array of shape (n_subsets, n_tests, n_neighbours)
-            Rows of the table, nearest first.
+            The rows' tags, nearest first.
         """
         geometry = self._geometry
         layout = self._layout
@@ -214,15 +217,15 @@ def _visit_blocks(
     has_missing : bool array of shape (n_selected,)
     found : int32 array of shape (n_tests, n_neighbours)
     """
-    rows, in_train, block_trained, chunks_per_block, queries = layout
+    tags, in_train, block_trained, chunks_per_block, queries = layout
     n_chunks, n_selected, _ = values.shape
     n_blocks = minima.shape[1]
     n_neighbours = found.shape[1]
     test = np.empty(n_selected, np.float32)
     # Padded, so that the search for the least key is whole vectors.
     keys = np.full(n_blocks + -n_blocks % CHUNK_ROWS, _DONE, np.int32)
-    # Sorted. Each entry has a distance in its high half and the row's number in its low half,
-    # so that ties go to the earlier row.
+    # Sorted. Each entry has a distance in its high half and the row's tag in its low half,
+    # so that ties go to the lower tag.
     nearest = np.empty(n_neighbours, np.int64)
 
     # Floats that are not negative sort as their bits do, and integers can carry a number in
@@ -295,7 +298,7 @@ def _visit_blocks(
                     candidates &= candidates - 1
                     if in_train[fold, np.uint64(chunk), row]:
                         entry = np.int64(distance_bits[row]) << HIGH_HALF_SHIFT
-                        entry |= rows[np.uint64(chunk), row]
+                        entry |= tags[np.uint64(chunk), row]
                         for rank in range(n_neighbours):
                             kept = nearest[rank]
                             nearest[rank] = min(kept, entry)

@@ -46,9 +46,12 @@ class TileSearch:
     folds : Folds
     n_neighbours : int
         At most the number of training rows in any fold.
+    tags : int array of shape (n_rows,), optional
+        A permutation of the row numbers. A neighbour is reported by its tag, and of equally near
+        rows the lower tag wins. By default a row's tag is its number.
     """
 
-    def __init__(self, folds: Folds, n_neighbours: int) -> None:
+    def __init__(self, folds: Folds, n_neighbours: int, tags: np.ndarray | None = None) -> None:
         geometry = Geometry.from_folds(folds)
         self._n_neighbours = n_neighbours
         self._n_tests = len(folds.test_rows)
@@ -59,10 +62,11 @@ class TileSearch:
         rows = np.flatnonzero(in_train.any(axis=0))
         left_out_by = in_train[:, rows].argmin(axis=0)
         rows = rows[np.argsort(left_out_by, kind="stable")]
-        self._train_rows = np.pad(rows, (0, -len(rows) % _TILE_ROWS), mode="edge")
-        self._train_values = np.ascontiguousarray(geometry.values[self._train_rows].T)
+        padded_rows = np.pad(rows, (0, -len(rows) % _TILE_ROWS), mode="edge")
+        self._train_tags = padded_rows if tags is None else tags[padded_rows]
+        self._train_values = np.ascontiguousarray(geometry.values[padded_rows].T)
 
-        penalties = np.where(in_train[:, self._train_rows], np.float32(0), FAR)
+        penalties = np.where(in_train[:, padded_rows], np.float32(0), FAR)
         penalties[:, len(rows) :] = FAR
         self._penalties = np.ascontiguousarray(penalties)
 
@@ -84,7 +88,7 @@ class TileSearch:
         Returns
         -------
         int32 array of shape (n_subsets, n_tests, n_neighbours)
-            Rows of the table, nearest first.
+            The rows' tags, nearest first.
         """
         used_features = np.flatnonzero(masks.any(axis=0))
         _, slots = np.nonzero(masks[:, used_features])
@@ -93,7 +97,7 @@ class TileSearch:
         found = np.empty((len(masks), self._n_tests, self._n_neighbours), np.int32)
         _search(
             self._train_values,
-            self._train_rows,
+            self._train_tags,
             self._penalties,
             self._test_values,
             self._fills,
@@ -118,7 +122,7 @@ def _in_lanes(by_test: np.ndarray) -> np.ndarray:
 @njit(cache=True, nogil=True)
 def _search(
     train_values: np.ndarray,
-    train_rows: np.ndarray,
+    train_tags: np.ndarray,
     penalties: np.ndarray,
     test_values: np.ndarray,
     fills: np.ndarray,
@@ -136,8 +140,8 @@ def _search(
     ----------
     train_values : float32 array of shape (n_features, n_train)
         The rows that any fold trains on, padded to whole tiles.
-    train_rows : int array of shape (n_train,)
-        Their numbers in the table.
+    train_tags : int array of shape (n_train,)
+        Their tags.
     penalties : float32 array of shape (n_folds, n_train)
         What a distance starts from: 0 if the fold trains on the row, and `FAR` if not.
     test_values, fills, factors : float32 arrays of shape (n_groups, n_features, LANES)
@@ -156,7 +160,7 @@ def _search(
     n_features, n_train = train_values.shape
     # Laid out as (slot, training row, lane).
     tile = zeros(len(used_features) * _TILE_CELLS)
-    # Laid out as (subset, rank, lane). Each entry is a distance, tagged with its row.
+    # Laid out as (subset, rank, lane). Each entry is a distance with its row's tag.
     nearest = np.empty(n_subsets * n_neighbours * LANES + LANES)
     nearest = nearest[first_aligned(nearest) :]
     nearest_bits = nearest.view(np.int64)
@@ -224,10 +228,10 @@ def _search(
                 # 3. Insert the sums, four rows at a time. Each rank keeps the smaller entry and
                 # passes the larger one on to the next rank.
                 for row in (first, first + 4):
-                    new_0 = tagged(sum_0, train_rows[np.uint64(row)])
-                    new_1 = tagged(sum_1, train_rows[np.uint64(row + 1)])
-                    new_2 = tagged(sum_2, train_rows[np.uint64(row + 2)])
-                    new_3 = tagged(sum_3, train_rows[np.uint64(row + 3)])
+                    new_0 = tagged(sum_0, train_tags[np.uint64(row)])
+                    new_1 = tagged(sum_1, train_tags[np.uint64(row + 1)])
+                    new_2 = tagged(sum_2, train_tags[np.uint64(row + 2)])
+                    new_3 = tagged(sum_3, train_tags[np.uint64(row + 3)])
                     # No more ranks can be filled than rows have been seen.
                     n_ranks = min(n_neighbours, row + 4)
                     for at in range(list_at, list_at + n_ranks * LANES, LANES):

@@ -90,7 +90,8 @@ class LLGMN(BaseClassifier):
         weights = checked_weights(self.weights_, n_weights)
         if not self.centre_.shape == self.factor_.shape == (n_features,):
             raise ValueError(f"expected a centre and a factor for each of {n_features} features")
-        rows = split_into_blocks((values - self.centre_) * self.factor_)
+        scaling = Scaling(fill=self.centre_, centre=self.centre_, factor=self.factor_)
+        rows = split_into_blocks(scaling.apply(values))
         return network.predict(weights, n_classes, self.components_, rows, np.arange(n_features))
 
 

@@ -1,5 +1,6 @@
 """The fitness of a search: a pure function of the table, the folds, the settings and a seed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ _BATCH_CELLS = 200_000
 _BATCH_SUBSETS = 128
 # Scores that are equal on paper must compare equal, for the smaller subset to win.
 _DECIMALS = 12
+# A message lists at most this many of a subset's features, to stay readable.
+_MOST_NAMED = 30
 
 
 @dataclass(frozen=True)
@@ -25,11 +28,14 @@ class Scorer:
         settings in one pass, such as each k, a subset gets the score of its best one.
     outcome, metric
         How predictions become a score.
+    names
+        The name of each column, for error messages. Without them, columns are numbered.
     """
 
     kernel: Kernel
     outcome: Outcome
     metric: str
+    names: Sequence[str] = ()
 
     def __call__(self, masks: np.ndarray) -> np.ndarray:
         """Return a score for each subset, from masks of shape (n_subsets, n_features)."""
@@ -45,10 +51,53 @@ class Scorer:
 
     def _by_choice(self, masks: np.ndarray) -> np.ndarray:
         """Return scores of shape (n_subsets, n_choices)."""
-        scores = self._metric_of(masks)
-        if not np.isfinite(scores).all():
-            raise FloatingPointError(f"the {self.metric} of a subset is not a number")
+        try:
+            scores = self._metric_of(masks)
+        except FloatingPointError:
+            self._check_predictions(masks)
+            raise
+        failed = masks[~np.isfinite(scores).all(axis=1)]
+        if len(failed):
+            self._check_predictions(failed)
+            subset = describe_subset(failed[0], self.names)
+            raise FloatingPointError(
+                f"the {self.metric} of {subset} over all folds is not a number"
+            )
         return scores.round(_DECIMALS)
+
+    def _check_predictions(self, masks: np.ndarray) -> None:
+        """Raise an error that names the first subset and fold with a prediction that is not finite.
+
+        It predicts anew, so that scoring need keep nothing for the rare case of a failure.
+        """
+        folds = self.kernel.folds
+        for mask in masks:
+            # One for each of the folds' test rows.
+            is_finite = np.isfinite(self.kernel.probabilities(mask[None])).all(axis=(0, 1, 3))
+            if not is_finite.all():
+                fold = folds.test_folds[is_finite.argmin()]
+                raise FloatingPointError(
+                    "the classifier gave a probability that is not a number for "
+                    f"{describe_subset(mask, self.names)} in fold {fold + 1} of {len(folds.splits)}"
+                ) from None
 
     def _metric_of(self, masks: np.ndarray) -> np.ndarray:
         return self.outcome.fitness(self.kernel, masks, self.metric)
+
+
+def describe_subset(mask: np.ndarray, names: Sequence[str] = ()) -> str:
+    """Return a phrase for an error message, such as "the features 'age', 'sex'".
+
+    Parameters
+    ----------
+    mask : bool array of shape (n_features,)
+        The subset.
+    names : sequence of str, optional
+        The name of each feature. Without them, the phrase gives column numbers.
+    """
+    columns = np.flatnonzero(mask).tolist()
+    members = [f"'{names[column]}'" if len(names) else str(column) for column in columns]
+    listed = ", ".join(members[:_MOST_NAMED])
+    if len(members) > _MOST_NAMED:
+        listed += f" and {len(members) - _MOST_NAMED} more"
+    return f"the features {listed}" if len(names) else f"the columns {listed} (counted from 0)"

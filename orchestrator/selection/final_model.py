@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from classifiers.external import class_shares, fit_seeded
+from classifiers.external import class_shares, clip_extremes, fit_seeded
 from classifiers.kernel import Choice
 from classifiers.registry import CLASSIFIERS
+from classifiers.row_order import shuffled_rows
 from classifiers.scaling import Scaling
 from classifiers.stored import store
 from orchestrator.errors import InputError
@@ -32,7 +33,7 @@ def fit_model(
     classifier, choice
         The spec's settings, and those that a search chose in their place.
     seed
-        For a classifier that needs one.
+        For a classifier that needs one, and for the order of the rows that a `Refit` stores.
     """
     column_of = {name: column for column, name in enumerate(table.names)}
     values = table.values[:, [column_of[name] for name in features]]
@@ -42,7 +43,9 @@ def fit_model(
         estimator = unfitted(classifier, choice, seed).fit(scaled, table.labels)
         return Model(list(features), scaling, {MAIN_ESTIMATOR: store(estimator)})
     parameters = {**classifier.parameters, **choice}
-    refit = Refit(classifier.model, parameters, seed, scaled, table.labels)
+    # Some classifiers give ties to the earlier row. `Predictor` keeps the order that is stored.
+    order = shuffled_rows(len(scaled), seed)
+    refit = Refit(classifier.model, parameters, seed, scaled[order], table.labels[order])
     return Model(list(features), scaling, refit=refit)
 
 
@@ -59,6 +62,7 @@ class Predictor:
 
     def __init__(self, model: Model, trust: bool = False) -> None:
         self._scaling = model.scaling
+        self._refit = model.refit
         if (refit := model.refit) is None:
             self._estimator = model.estimator()
             return
@@ -76,6 +80,8 @@ class Predictor:
         `values` has shape (n_rows, n_features), with the model's features in its order.
         """
         scaled = self._scaling.apply(values) if self._scaling else values
+        if self._refit is not None:
+            scaled = clip_extremes(scaled, self._refit.values)
         return class_shares(self._estimator, scaled)
 
 

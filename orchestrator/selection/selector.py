@@ -1,18 +1,22 @@
 """One search for features as a scikit-learn transformer."""
 
 import contextlib
+import math
 import tempfile
 import uuid
 import warnings
 from collections.abc import Callable, Iterator
+from numbers import Real
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.feature_selection import SelectorMixin
+from sklearn.impute import SimpleImputer
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -22,15 +26,24 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from classifiers import KNN
 from classifiers.kernel import Split
-from classifiers.relevance import relevance
 from orchestrator.errors import InputError, explain
 from orchestrator.runtime.lazy_pool import LazyPool
 from orchestrator.runtime.pool import Task
 from orchestrator.runtime.runs import Run
 from orchestrator.runtime.settings import ExecutionSettings
-from orchestrator.scoring.estimators import EstimatorFitness
+from orchestrator.scoring.estimators import (
+    COMPILED_SCORINGS,
+    EstimatorFitness,
+    needs_floats,
+    rate_range,
+)
 from orchestrator.selection.design import check_search
 from orchestrator.selection.plugins import make_searcher
+from orchestrator.selection.selector_input import (
+    checked_input,
+    column_relevance,
+    needs_frame,
+)
 from orchestrator.selection.settings import ClassifierSettings, SearchSettings
 from orchestrator.tracking.tracker import Tracker
 from searchers import Archive
@@ -49,6 +62,7 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
     ----------
     estimator : scikit-learn estimator, optional
         Scores the subsets. By default `KNN` on z-scores, with missing values imputed by the mean.
+        If `X` is a data frame, the estimator gets a subset's columns with their names and dtypes.
     method : str, default="ga"
         A searcher's name or import path.
     options : dict, optional
@@ -63,6 +77,8 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
         Rank the features by quick filters first, to give the search its start. Needs a classifier.
     parsimony : float, default=0.0
         Prefer small subsets. At 0.01, a subset twice as large must score 0.01 higher to win.
+        It is in the units of the score. For a rate such as accuracy, the required gain is capped
+        at one standard error. For any other score, such as R² or a `neg_*` loss, it is not.
     cv : int, splitter or list of splits, default=5
         As in `cross_val_score`. With `groups`, a number of folds keeps each group whole.
     scoring : str or callable, optional
@@ -126,8 +142,8 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_rows, n_features)
-            The candidate features.
+        X : array-like or data frame of shape (n_rows, n_features)
+            The candidate features. They may be text or categories if the estimator takes those.
         y : array-like of shape (n_rows,)
             The targets.
         groups : array-like of shape (n_rows,), optional
@@ -136,12 +152,14 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
         Returns
         -------
         self
+
+        Raises
+        ------
+        FloatingPointError
+            If a score is NaN or infinite. The message names the subset and the fold.
         """
-        finite = "allow-nan" if get_tags(self).input_tags.allow_nan else True
-        values, targets = validate_data(self, X, y, dtype=np.float64, ensure_all_finite=finite)
-        estimator = self.estimator
-        if estimator is None:
-            estimator = make_pipeline(StandardScaler(), KNN())
+        estimator = self._estimator()
+        values, targets = checked_input(self, X, y, floats_only=needs_floats(estimator))
         classifies = is_classifier(estimator)
         if classifies:
             check_classification_targets(targets)
@@ -155,13 +173,16 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
         if settings.guided:
             if not classifies:
                 raise InputError("guided ranks features by their classes, so it needs a classifier")
-            weights = relevance(values, np.unique(targets, return_inverse=True)[1], seed)
+            weights = column_relevance(values, np.unique(targets, return_inverse=True)[1], seed)
         searcher = make_searcher(settings, n_features, seed, weights)
         n_subjects = n_rows if groups is None else len(np.unique(np.asarray(groups)))
-        parsimony = Parsimony.of(settings.parsimony, n_rows, n_subjects)
+        parsimony = Parsimony.of(
+            float(self.parsimony), n_rows, n_subjects, rate_range(estimator, self.scoring)
+        )
         archive = open_archive(searcher, settings.budget, parsimony)
 
-        fitness = EstimatorFitness(estimator, values, targets, splits, self.scoring)
+        names = list(getattr(self, "feature_names_in_", ()))
+        fitness = EstimatorFitness(estimator, values, targets, splits, self.scoring, names)
         with self._placed(fitness) as score:
             for masks in unscored(searcher, archive):
                 archive.add(masks, score(masks))
@@ -174,8 +195,35 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
             self._log(self.tracking_uri, archive)
         return self
 
+    def transform(self, X: ArrayLike) -> Any:
+        """Keep the chosen features.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_rows, n_features)
+
+        Returns
+        -------
+        array or data frame of shape (n_rows, n_chosen)
+            A data frame stays one if any column is not numeric, if the estimator may pick columns
+            by name, or after `set_output(transform="pandas")`.
+        """
+        if isinstance(X, pd.DataFrame) and needs_frame(X, self.estimator):
+            support = self.get_support()
+            validate_data(self, X, reset=False, skip_check_array=True)
+            return X.iloc[:, support]
+        return super().transform(X)
+
+    def _estimator(self) -> Any:
+        if self.estimator is not None:
+            return self.estimator
+        if self.scoring in COMPILED_SCORINGS:
+            # The compiled kernel imputes by itself.
+            return make_pipeline(StandardScaler(), KNN())
+        return make_pipeline(SimpleImputer(keep_empty_features=True), StandardScaler(), KNN())
+
     def _splits(
-        self, values: np.ndarray, targets: np.ndarray, groups: ArrayLike | None, classifies: bool
+        self, values: Any, targets: np.ndarray, groups: ArrayLike | None, classifies: bool
     ) -> list[Split]:
         """Draw the folds of `cv` once, so that every subset is scored on the same ones."""
         if groups is not None and isinstance(self.cv, int | np.integer | None):
@@ -196,6 +244,9 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
     def _search_settings(self) -> SearchSettings:
         # Parameter grids often hold NumPy's numbers, which the strict settings would refuse.
         given = {name: np.asarray(getattr(self, name)).tolist() for name in _SEARCH_KEYS}
+        # A spec's parsimony is at most 1, as its metrics are. A scorer's units may be far larger.
+        if isinstance(self.parsimony, Real) and 1 < given["parsimony"] < math.inf:
+            given["parsimony"] = 1.0
         options = {
             name: value.item() if isinstance(value, np.generic) else value
             for name, value in (self.options or {}).items()

@@ -27,7 +27,17 @@ def default_estimator(name):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("estimator", [KNN(), MLP(), LLGMN(), SubsetSelector(budget=30)], ids=repr)
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        KNN(),
+        MLP(),
+        LLGMN(),
+        SubsetSelector(budget=30),
+        SubsetSelector(RidgeClassifier(), budget=2, cv=2),
+    ],
+    ids=repr,
+)
 def test_scikit_learns_checks_pass(estimator):
     results = check_estimator(estimator, on_fail=None)
     assert len(results) > 40

@@ -116,3 +116,14 @@ def test_scaling_does_not_turn_rounding_noise_into_a_feature():
     values = 800 + np.random.default_rng(0).normal(0, 1e-13, (20, 1))
     folds = Folds(values, np.arange(20) % 2, 2, list(KFold(2).split(values)))
     assert [scaling.factor[0] for scaling in folds.scalings] == [0, 0]
+
+
+def test_tied_rows_are_chosen_by_the_seed_and_not_by_the_batch():
+    """On 800 rows, a large batch goes to the tiles and a single subset to the products."""
+    values = np.random.default_rng(0).integers(2, size=(800, 4)).astype(float)
+    folds = Folds(values, np.arange(800) // 400, 2, list(KFold(5).split(values)))
+    masks = np.tile(np.tri(4, dtype=bool), (2, 1))
+    first, again, other = (KNNKernel(folds, KNNSettings(), seed) for seed in (1, 1, 2))
+    together = first.probabilities(masks)
+    np.testing.assert_array_equal(together[2:3], again.probabilities(masks[2:3]))
+    assert (together != other.probabilities(masks)).any()

@@ -33,3 +33,11 @@ def test_a_guided_start_keeps_to_the_limits(data, width, count):
     rng = np.random.default_rng(count)
     space = Space(width, low, data.draw(st.integers(low, width)), 0.1 + rng.random(width))
     assert space.contains(space.sample_small(count, rng)).all()
+
+
+@pytest.mark.parametrize(
+    ("rate_range", "best", "penalty"),
+    [((-1, 1), -0.2, 0), ((-1, 1), 0.5, 0.05), ((0, 1), -0.2, 2), ((0, 1), 7, 2), (None, 0.5, 2)],
+)
+def test_only_a_rate_has_its_gain_capped(rate_range, best, penalty):
+    assert Parsimony(2, 100, rate_range).penalty(np.array([2]), best) == pytest.approx([penalty])
