@@ -31,7 +31,7 @@ def command(
         Option(
             min=0,
             max=0.99,
-            help="Rows in a test set, for the corrected t-test. Default: the spec's, or 0.2.",
+            help="If each row of a table is one random split: the share of rows that it tested.",
         ),
     ] = None,
     out: Annotated[
@@ -109,11 +109,11 @@ def _print_tables(comparison: "PooledComparison", form: str) -> None:
     from experiments.results.report.verdict import comparison_sentences
 
     blocks: list[str | TextTable] = [
+        " ".join(comparison.notes + comparison_sentences(comparison)),
         tabulation.groups_table(comparison.groups, comparison.anova.metric),
         tabulation.anova_table(comparison.anova),
         tabulation.tests_table(comparison.tests),
         tabulation.pairs_table(comparison.pairs),
-        " ".join(comparison_sentences(comparison) + comparison.notes),
     ]
     if form == "text":
         terminal.show(*blocks)

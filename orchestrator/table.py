@@ -29,6 +29,10 @@ class FeatureTable:
         What the labels mean.
     groups : int array of shape (n_rows,)
         The subject of each row, numbered from 0.
+    subject_names
+        What the user calls each subject, by its number. Empty if the subjects have no names.
+    row_numbers : int array of shape (n_rows,), optional
+        Where each row stands in the user's file, counted from 1. By default they run 1, 2, ...
     """
 
     values: np.ndarray
@@ -36,6 +40,8 @@ class FeatureTable:
     labels: np.ndarray
     outcome: Outcome
     groups: np.ndarray
+    subject_names: tuple[str, ...] = ()
+    row_numbers: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if self.values.shape != (len(self.labels), len(self.names)):
@@ -53,7 +59,7 @@ class FeatureTable:
         names: Sequence[str],
         labels: Sequence[str] | np.ndarray,
         classes: Sequence[str],
-        groups: Iterable[Hashable],
+        groups: Sequence[Hashable],
     ) -> "FeatureTable":
         """Make a table of classes from labels and subjects that are given by name.
 
@@ -73,7 +79,10 @@ class FeatureTable:
         numbers = np.array(values, dtype=float, order="C").reshape(len(labels), len(names))
         numbers[~np.isfinite(numbers)] = np.nan
         outcome = Classes(tuple(classes))
-        return cls(numbers, tuple(names), encode(labels, classes), outcome, encode(groups))
+        subject_names = tuple(map(str, dict.fromkeys(groups)))
+        return cls(
+            numbers, tuple(names), encode(labels, classes), outcome, encode(groups), subject_names
+        )
 
     @property
     def n_groups(self) -> int:

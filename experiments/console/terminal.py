@@ -52,8 +52,10 @@ def show_study(study: StudyOutput) -> None:
         What `write_results` returned.
     """
     summary = study.summary
+    verdict = study_verdict(summary.variants, study.report)
     blocks: list[str | TextTable] = [
         _heading(summary, n_runs=len(study.runs)),
+        " ".join(verdict.sentences),
         *tabulation.score_tables(summary.variants, study.report),
     ]
     missing_runs = {(job.variant, job.repeat) for job in summary.failed if job.repeat != NO_REPEAT}
@@ -64,17 +66,14 @@ def show_study(study: StudyOutput) -> None:
         )
     if isinstance(summary.anova, Anova):
         blocks += [
+            " ".join(comparison_sentences(summary)),
             tabulation.anova_table(summary.anova),
             tabulation.pairs_table(summary.pairs),
-            " ".join(comparison_sentences(summary)),
         ]
     elif len(summary.variants) > 1:
         blocks.append(f"No ANOVA: {summary.anova.note}.")
-    # The verdict comes last, where it stays on the screen.
-    blocks += [
-        tabulation.features_table(study.frequencies),
-        " ".join(study_verdict(summary.variants, study.report).sentences),
-    ]
+    # The answer is repeated in one line at the end, where it stays on the screen.
+    blocks += [tabulation.features_table(study.frequencies), f"{verdict.headline}."]
     if summary.data.simulated:
         blocks.append("These data are SIMULATED. The scores say nothing about real patients.")
     show(*blocks)

@@ -8,7 +8,7 @@ from experiments.io.text import read_text
 from orchestrator.errors import InputError
 
 # The newest format of an output folder, a spec and a saved model.
-FOLDER_FORMAT = 1
+FOLDER_FORMAT = 2
 SPEC_FORMAT = 1
 MODEL_FORMAT = 1
 

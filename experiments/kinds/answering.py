@@ -41,8 +41,8 @@ def table_answers(final: FinalModel[DataT], options: PredictOptions) -> Answers:
     data = final.data.model_copy(update=form)
 
     def answer_rows(path: Path) -> Iterable[Iterable[object]]:
-        predictions = predict(matching_values(path, origins, data))
-        return (final.outcome.answer(prediction).values() for prediction in predictions)
+        outputs = predict(matching_values(path, origins, data))
+        return final.outcome.answers(final.outcome.decide(outputs))
 
     return Answers(final.outcome.answer_columns, answer_rows, by_row=True)
 
@@ -85,7 +85,8 @@ def record_answers(
     def answer_record(path: Path) -> Iterable[Iterable[object]]:
         values = measure(path, lead)[:, columns]
         _check_measured(path, values, inputs)
-        return [final.outcome.answer(predict(values).mean(axis=0)).values()]
+        outputs = predict(values).mean(axis=0, keepdims=True)
+        return final.outcome.answers(final.outcome.decide(outputs))
 
     return Answers(final.outcome.answer_columns, answer_record)
 

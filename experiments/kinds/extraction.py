@@ -16,7 +16,7 @@ from orchestrator.scoring.classes import Classes
 from orchestrator.table import FeatureTable
 
 # Raise this whenever a change alters any extracted value.
-_EXTRACTION_VERSION = 1
+_EXTRACTION_VERSION = 2
 # What reading a cached file can raise if it is missing, cut short or not ours.
 _UNREADABLE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
 
@@ -64,16 +64,16 @@ def cached(key: Sequence[str], extract: Callable[[], Extraction]) -> Extraction:
 
 def _load(path: Path) -> Extraction:
     with path.open("rb") as file, np.load(file) as stored:
-        names, classes, skipped, extras = json.loads(str(stored["about"]))
+        names, classes, subjects, skipped, extras = json.loads(str(stored["about"]))
         outcome = Classes(tuple(classes))
-        table = FeatureTable(
-            stored["values"], tuple(names), stored["labels"], outcome, stored["groups"]
-        )
+        values, labels, groups = stored["values"], stored["labels"], stored["groups"]
+    table = FeatureTable(values, tuple(names), labels, outcome, groups, tuple(subjects))
     return Extraction(table, skipped, extras)
 
 
 def _save(path: Path, extraction: Extraction) -> None:
     table = extraction.table
-    about = json.dumps([table.names, table.outcome.classes, extraction.skipped, extraction.extras])
+    names = [table.names, table.outcome.classes, table.subject_names]
+    about = json.dumps([*names, extraction.skipped, extraction.extras])
     with atomically(path) as draft:
         np.savez(draft, values=table.values, labels=table.labels, groups=table.groups, about=about)

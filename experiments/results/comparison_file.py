@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from experiments.io.formats import FOLDER_FORMAT
@@ -10,6 +10,7 @@ from experiments.io.writing import write_json
 from experiments.results.json_records import as_json, read_record
 from experiments.results.pooling import PooledComparison
 from experiments.results.versions import versions
+from experiments.statistics.comparison import without_paired_p
 from orchestrator.errors import InputError
 
 
@@ -80,4 +81,7 @@ def write_comparison(
 def read_comparison(folder: Path) -> tuple[PooledComparison, Provenance]:
     """Read a folder's `comparison.json`. A damaged one raises `InputError`."""
     path = folder / "comparison.json"
-    return read_record(path, PooledComparison), read_record(path, Provenance)
+    stored = read_record(path, PooledComparison)
+    return replace(stored, pairs=without_paired_p(stored.pairs, stored.paired)), read_record(
+        path, Provenance
+    )

@@ -13,7 +13,14 @@ from experiments.io.writing import write_json
 from orchestrator.errors import InputError
 from orchestrator.runtime.runs import Run
 
-RESULT_FILES = ("runs.csv", "features.csv", "summary.json", "spec.toml", "report.html")
+RESULT_FILES = (
+    "runs.csv",
+    "features.csv",
+    "predictions.csv",
+    "summary.json",
+    "spec.toml",
+    "report.html",
+)
 _JOURNALS = ("journal.jsonl", "steps.jsonl")
 # What `experiments.io.writing.atomically` leaves behind if its process is killed.
 _DRAFTS = ".draft-????????-*"
@@ -32,7 +39,7 @@ _FIRST_COLUMNS = (
 
 
 @contextlib.contextmanager
-def claim(folder: Path, digest: str) -> Iterator[str]:
+def claim(folder: Path, digest: str, plug_ins: str = "") -> Iterator[str]:
     """Lock an output folder for one study, and create the folder if need be.
 
     Parameters
@@ -41,6 +48,8 @@ def claim(folder: Path, digest: str) -> Iterator[str]:
         The output folder.
     digest : str
         The identity of the study.
+    plug_ins : str, optional
+        A hash of the user's own code in it, to be recorded.
 
     Yields
     ------
@@ -58,11 +67,13 @@ def claim(folder: Path, digest: str) -> Iterator[str]:
         if identity.get("study") != digest:
             if _holds_results(folder, claimed_before=bool(identity)):
                 raise InputError(
-                    f"{folder} holds a different study (other data, settings, seed or variants). "
-                    "Choose another --out"
+                    f"{folder} holds a different study (other data, settings, seed or variants, "
+                    "or an edited plug-in). Choose another --out"
                 )
             identity = {"format": FOLDER_FORMAT, "study": digest, "id": uuid.uuid4().hex}
-            write_json(folder / "study.json", identity)
+        if plug_ins:
+            identity["plug_ins"] = plug_ins
+        write_json(folder / "study.json", identity)
         for draft in folder.rglob(_DRAFTS):
             draft.unlink()
         yield identity["id"]

@@ -1,8 +1,10 @@
 """Reads the runs to compare from an output folder, a table or an MLflow experiment."""
 
 import math
+import tempfile
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from experiments.io.tables.cells import categories, numbers
@@ -10,9 +12,12 @@ from experiments.io.tables.grid import Grid, read_grid
 from experiments.io.text import fold
 from experiments.io.writing import unescape
 from experiments.results.folder import read_identity
+from experiments.results.predictions_file import PREDICTIONS_FILE, read_predictions
 from experiments.results.summary import read_summary
 from experiments.specs.loading import load_spec
 from orchestrator.errors import InputError, suggest
+from orchestrator.scoring.metrics import FROM_COUNTS
+from orchestrator.scoring.predictions import Predictions
 from orchestrator.tracking.tracker import redact
 
 # In a user's table, the first of these columns that it has says which rows share their folds.
@@ -43,6 +48,10 @@ class Observation:
         Whether it ran on made-up data.
     parameters : mapping of str to object
         Its settings by dotted key. From MLflow, all values are text.
+    older : bool
+        Whether it was run under the rules of format 1.
+    predictions : Predictions or None
+        The held-out predictions that its value is the score of, if the source has them.
     """
 
     group: str
@@ -53,6 +62,8 @@ class Observation:
     data_hash: str | None = None
     simulated: bool = False
     parameters: Mapping[str, object] = field(default_factory=dict)
+    older: bool = False
+    predictions: Predictions | None = None
 
 
 @dataclass(frozen=True)
@@ -116,7 +127,9 @@ def _from_file(path: Path, by: str, metric: str, form: FileForm) -> list[Observa
 
 def _from_folder(folder: Path, by: str, metric: str) -> list[Observation]:
     spec = load_spec(folder / "spec.toml")
-    data = read_summary(folder).data
+    summary = read_summary(folder)
+    data = summary.data
+    older = {(name, str(r)) for name, v in summary.variants.items() for r in v.older_repeats}
     settings = {
         name: variant.parameters() | {"seed": spec.seed} for name, variant in spec.resolved.items()
     }
@@ -129,7 +142,7 @@ def _from_folder(folder: Path, by: str, metric: str) -> list[Observation]:
     values = _numbers_in(grid, metric, decimal=".")
     groups = _entries(rows, by, str(folder))
     study = read_identity(folder)["study"]
-    return [
+    runs = [
         Observation(
             group,
             value,
@@ -139,15 +152,17 @@ def _from_folder(folder: Path, by: str, metric: str) -> list[Observation]:
             data_hash=data.hash,
             simulated=data.simulated,
             parameters=row,
+            older=summary.format == 1 or (row["variant"], row["repeat"]) in older,
         )
         for row, group, value in zip(rows, groups, values, strict=True)
         if group is not None
     ]
+    return _with_predictions(runs, folder, metric)
 
 
 def _from_mlflow(experiment: str, by: str, metric: str, uri: str) -> list[Observation]:
     # MLflow takes seconds to import, which a comparison of files should not pay.
-    from orchestrator.tracking.mlflow_store import finished_runs
+    from orchestrator.tracking.mlflow_store import download_file, finished_runs
 
     store = f"MLflow at {redact(uri, uri)}"
     try:
@@ -165,20 +180,51 @@ def _from_mlflow(experiment: str, by: str, metric: str, uri: str) -> list[Observ
     rows = [row for row, _ in runs]
     values = _entries([metrics for _, metrics in runs], metric, experiment)
     groups = _entries(rows, by, experiment)
-    return [
-        Observation(
-            group,
-            math.nan if value is None else float(value),
-            repeat=row.get("repeat"),
-            study=row.get("hivesift.study", experiment),
-            origin=row.get("study", experiment),
-            data_hash=row.get("data_hash"),
-            simulated=row.get("simulated") == "true",
-            parameters=row,
-        )
-        for row, group, value in zip(rows, groups, values, strict=True)
-        if group is not None
-    ]
+    by_parent = defaultdict(list)
+    for run, group, value in zip(runs, groups, values, strict=True):
+        if group is not None:
+            by_parent[run.parent_id].append(_logged_run(run.fields, group, value, experiment))
+
+    observations = []
+    for parent_id, children in by_parent.items():
+        with tempfile.TemporaryDirectory() as folder:
+            if parent_id:
+                download_file(uri, parent_id, PREDICTIONS_FILE, Path(folder))
+            observations += _with_predictions(children, Path(folder), metric)
+    return observations
+
+
+def _logged_run(
+    fields: Mapping[str, str], group: str, value: str | None, experiment: str
+) -> Observation:
+    return Observation(
+        group,
+        math.nan if value is None else float(value),
+        repeat=fields.get("repeat"),
+        study=fields.get("hivesift.study", experiment),
+        origin=fields.get("study", experiment),
+        data_hash=fields.get("data_hash"),
+        simulated=fields.get("simulated") == "true",
+        parameters=fields,
+        older="hivesift.study" in fields and fields.get("hivesift.format", "1") == "1",
+    )
+
+
+def _with_predictions(runs: list[Observation], folder: Path, metric: str) -> list[Observation]:
+    """Give the runs of one study their predictions, if the column `metric` is a score of those."""
+    metric = fold(metric)
+    if metric not in ("held_out_score", "roc_auc", *FROM_COUNTS):
+        return runs
+    metrics = {}
+    for run in runs:
+        own_metric = str(run.parameters.get("protocol.metric"))
+        metrics[_variant_of(run)] = own_metric if metric == "held_out_score" else metric
+    found = read_predictions(folder / PREDICTIONS_FILE, metrics)
+    return [replace(r, predictions=found.get((_variant_of(r), str(r.repeat)))) for r in runs]
+
+
+def _variant_of(run: Observation) -> str:
+    return str(run.parameters.get("variant"))
 
 
 def _numbers_in(grid: Grid, name: str, decimal: str | None) -> list[float]:

@@ -6,9 +6,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 from experiments.results.observations import Observation
+from experiments.results.summary import OLDER_RULES
 from experiments.statistics.anova import Untestable
 from experiments.statistics.comparison import Comparison, compare_groups
 from orchestrator.errors import InputError, listing
+from orchestrator.scoring.predictions import Predictions
 
 # That of five folds. It is assumed for runs that do not tell how they were split.
 _USUAL_TEST_SHARE = 0.2
@@ -45,7 +47,8 @@ def compare_runs(
     metric : str
         The name of their value.
     test_share : float or None
-        The share of rows in a test set, for the corrected t-test. None takes it from the runs.
+        The share of rows in a test set. To give it is to say that each run of a user's table is
+        one random split, which allows the corrected resampled t-test.
 
     Returns
     -------
@@ -65,6 +68,9 @@ def compare_runs(
         origins.setdefault(run.study, run.origin)
     members = _grouped(measured, origins)
 
+    # Each of our own runs pools a whole cross-validation.
+    single_splits = test_share is not None and not any(run.data_hash for run in measured)
+    predictions = {name: _predictions(group) for name, group in members.items()}
     groups: dict[str, dict[Hashable, float]] = {}
     if _share_folds(members):
         for name, group in members.items():
@@ -77,7 +83,7 @@ def compare_runs(
             groups[name] = {place: run.value for place, run in enumerate(group)}
         test_share = None
     try:
-        comparison = compare_groups(groups, metric, test_share)
+        comparison = compare_groups(groups, metric, test_share, predictions, single_splits)
     except Untestable as reason:
         raise InputError(f"{metric} cannot be compared: {reason}") from None
 
@@ -93,8 +99,14 @@ def compare_runs(
         notes.append(f"These studies ran on different data: {listing(origin_by_data.values())}.")
     if simulated:
         notes.append("These runs include SIMULATED data.")
-    if len(scored_by) > 1:
-        notes.append("These runs were scored by different metrics (protocol.metric).")
+    if len(scored_by) > 1 and metric.casefold().endswith("_score"):
+        metrics = listing(sorted(map(str, scored_by)))
+        notes.append(
+            f"These runs were scored by different metrics ({metrics}), "
+            f"so their {metric} cannot be compared. Name one metric with --metric."
+        )
+    if len({run.older for run in measured if run.data_hash}) > 1:
+        notes.append(f"Some of these runs were made {OLDER_RULES}.")
     return PooledComparison(
         **vars(comparison), different_data=different_data, simulated=simulated, notes=notes
     )
@@ -124,6 +136,13 @@ def tested_share(parameters: Mapping[str, object], metric: str) -> float | None:
         folds = parameters.get("protocol.outer_folds", 0)
     n_folds = int(str(folds))
     return 1 / n_folds if n_folds else None
+
+
+def _predictions(group: Sequence[Observation]) -> list[Predictions]:
+    """Return the predictions of a group, unless it mixes runs that cannot be averaged."""
+    found = [run.predictions for run in group if run.predictions]
+    alike = all(found[0].is_paired_with(other) for other in found)
+    return found if alike else []
 
 
 def _distinct(runs: Sequence[Observation]) -> list[Observation]:

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from experiments.io.formats import FOLDER_FORMAT
+from experiments.results.findings import Findings
 from experiments.results.pooling import tested_share
 from experiments.results.summary import (
     NO_REPEAT,
-    DataSummary,
     ExecutionSummary,
     FailedJob,
     Summary,
@@ -18,45 +19,30 @@ from experiments.results.summary import (
 from experiments.specs.spec import Spec, Variant
 from experiments.statistics.anova import NoAnova, Untestable
 from experiments.statistics.comparison import Comparison, compare_groups
+from experiments.statistics.held_out import p_against_chance, score_interval
 from experiments.statistics.intervals import beats_guessing, rate_intervals
 from experiments.statistics.selection import p_value, stability
-from orchestrator.runtime.execution import Execution, Failure
+from orchestrator.runtime.execution import Failure
 from orchestrator.runtime.jobs import RoleKind
 from orchestrator.runtime.runs import Run
+from orchestrator.scoring.predictions import Predictions
 from orchestrator.version import __version__
 
 # Each has a field in `VariantSummary`. Any other score of a run goes into its `means`.
 _MAIN_SCORES = ("search_score", "held_out_score", "chance_score", "n_features")
 
 
-def summarise(
-    spec: Spec,
-    data: DataSummary,
-    candidates: Mapping[str, Sequence[str]],
-    execution: Execution,
-    usage: Mapping[str, int],
-) -> Summary:
-    """Sum up each variant, and test whether the variants differ.
-
-    Parameters
-    ----------
-    spec : Spec
-        The study.
-    data, candidates, execution, usage
-        As in `Findings`.
-
-    Returns
-    -------
-    Summary
-    """
+def summarise(spec: Spec, findings: Findings) -> Summary:
+    """Sum up each variant of a study, and test whether the variants differ."""
+    data, execution, usage = findings.data, findings.execution, findings.usage
     runs = {name: [run for run in execution.runs if run.variant == name] for name in spec.resolved}
     # A paper's figures say nothing about other data.
     published = spec.published.scores if spec.published.source == data.name else {}
     variants = {
-        name: _variant(variant, runs[name], candidates[name], data.groups, published.get(name))
+        name: _variant(name, variant, runs[name], findings, published.get(name))
         for name, variant in spec.resolved.items()
     }
-    compared = _compare_variants(spec, runs)
+    compared = _compare_variants(spec, runs, {name: v.metric for name, v in variants.items()})
     tested = compared if isinstance(compared, Comparison) else None
     return Summary(
         format=FOLDER_FORMAT,
@@ -93,11 +79,7 @@ def mean_confusion(runs: Sequence[Run]) -> np.ndarray | None:
 
 
 def _variant(
-    variant: Variant,
-    runs: Sequence[Run],
-    candidates: Sequence[str],
-    n_subjects: int,
-    published: float | None,
+    name: str, variant: Variant, runs: Sequence[Run], findings: Findings, published: float | None
 ) -> VariantSummary:
     score_names = dict.fromkeys(name for run in runs for name in run.scores)
     others = {name: _measured(runs, name) for name in score_names if name not in _MAIN_SCORES}
@@ -111,41 +93,67 @@ def _variant(
     # on the sample. The main searches all see the same rows.
     fold_subsets = [subset for run in runs for subset in run.fold_subsets]
     confusion = mean_confusion(runs)
+    table = findings.tables[name]
+    predictions = _predictions(runs)
+    held_out_score = _mean(held_out_scores)
+    interval = None
+    if predictions and held_out_score is not None:
+        interval = score_interval(predictions, held_out_score)
     return VariantSummary(
         metric=variant.kind.report.metric(variant),
         needs_marks=variant.kind.report.needs_marks(variant),
         runs=len(runs),
         search_score=_mean(search_scores),
         search_score_sd=_sd(search_scores),
-        held_out_score=_mean(held_out_scores),
+        held_out_score=held_out_score,
         held_out_score_sd=_sd(held_out_scores),
         chance_score=_mean(chance_scores),
         chance_score_sd=_sd(chance_scores),
         n_features=_mean(sizes),
         n_features_sd=_sd(sizes),
+        held_out_interval=interval,
+        p_held_out=p_against_chance(predictions) if predictions else None,
+        final_features=findings.final_features[name],
+        older_repeats=[run.repeat for run in runs if run.older],
         means={name: float(np.mean(values)) for name, values in others.items() if values},
         shuffles=len(shuffles),
         p_value=p_value(search_scores, shuffles),
-        stability=stability(fold_subsets, candidates),
-        intervals={} if confusion is None else rate_intervals(confusion, n_subjects),
-        beats_guessing=None if confusion is None else beats_guessing(confusion, n_subjects),
+        stability=stability(fold_subsets, findings.candidates[name]),
+        intervals={}
+        if confusion is None
+        else rate_intervals(confusion, table.labels, table.groups),
+        beats_guessing=None
+        if confusion is None
+        else beats_guessing(confusion, table.labels, table.groups),
         published=published,
     )
 
 
-def _compare_variants(spec: Spec, runs: Mapping[str, Sequence[Run]]) -> Comparison | NoAnova:
+def _compare_variants(
+    spec: Spec, runs: Mapping[str, Sequence[Run]], scored_by: Mapping[str, str]
+) -> Comparison | NoAnova:
     names = [name for name in spec.statistics.variants or runs if runs[name]]
     metric: str = spec.statistics.metric
     # A variant without outer folds has no held-out score, so all meet on the search score.
     if not all(_measured(runs[name], metric) for name in names):
         metric = "search_score"
+    predictions = {name: _predictions(runs[name]) for name in names if metric == "held_out_score"}
+    if len({scored_by[name] for name in names}) > 1:
+        if metric == "search_score":
+            return NoAnova(metric=metric, note="the variants' searches used different metrics")
+        # Every run has every held-out metric, so they can meet on that of the first variant.
+        metric = scored_by[names[0]]
+        predictions = {
+            name: [replace(repeat, metric=metric) for repeat in repeats]
+            for name, repeats in predictions.items()
+        }
     groups = {name: values for name in names if (values := _by_repeat(runs[name], metric))}
 
     # Where the variants' folds differ, the largest test share gives the most cautious t-test.
     shares = [tested_share(spec.resolved[name].parameters(), metric) for name in groups]
     test_share = max((share for share in shares if share), default=None)
     try:
-        return compare_groups(groups, metric, test_share)
+        return compare_groups(groups, metric, test_share, predictions)
     except Untestable as reason:
         return NoAnova(metric=metric, note=str(reason))
 
@@ -154,6 +162,10 @@ def _failed_job(failure: Failure) -> FailedJob:
     job = failure.job
     repeat = NO_REPEAT if job.role.kind is RoleKind.FINAL else job.repeat
     return FailedJob(job.variant, repeat, str(job.role), failure.cause)
+
+
+def _predictions(runs: Sequence[Run]) -> list[Predictions]:
+    return [run.predictions for run in runs if run.predictions]
 
 
 def _by_repeat(runs: Sequence[Run], score: str) -> dict[int, float]:

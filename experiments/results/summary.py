@@ -1,19 +1,23 @@
 """The records of `summary.json`. Their fields are its keys, which users' scripts rely on."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from experiments.results.json_records import as_json, read_record
 from experiments.statistics.anova import Anova, NoAnova
 from experiments.statistics.assumptions import HypothesisTest
-from experiments.statistics.comparison import Pairing
+from experiments.statistics.comparison import Pairing, without_paired_p
 from experiments.statistics.intervals import RateInterval
 from experiments.statistics.tukey import Pair
 
 # Stands for the repeat of a final model, which belongs to none.
 NO_REPEAT = -1
+OLDER_RULES = (
+    "by an earlier release, in which kNN's ties went by the order of the rows and no held-out "
+    "predictions were kept"
+)
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,14 @@ class VariantSummary:
         How many repeats finished.
     search_score, held_out_score, chance_score, n_features : float or None
         Means over the runs. Each `_sd` is the sample SD, which takes two runs.
+    held_out_interval : (float, float) or None
+        The 95% confidence interval of the score on new subjects.
+    p_held_out : float or None
+        Of the permutation test of the held-out predictions. The verdict rests on it.
+    final_features : list of str or None
+        Those of the final model.
+    older_repeats : list of int
+        The repeats that were run under the rules of format 1.
     means : dict of str to float
         The mean of every other score in `runs.csv`.
     shuffles : int
@@ -92,6 +104,10 @@ class VariantSummary:
     chance_score_sd: float | None
     n_features: float | None
     n_features_sd: float | None
+    held_out_interval: tuple[float, float] | None = None
+    p_held_out: float | None = None
+    final_features: list[str] | None = None
+    older_repeats: list[int] = field(default_factory=list)
     means: dict[str, float]
     shuffles: int
     p_value: float | None
@@ -187,7 +203,8 @@ def read_summary(folder: Path) -> Summary:
     InputError
         If the file is missing, damaged or of a newer format.
     """
-    return read_record(folder / "summary.json", Summary)
+    summary = read_record(folder / "summary.json", Summary)
+    return replace(summary, pairs=without_paired_p(summary.pairs, summary.paired))
 
 
 def best_variant(variants: Mapping[str, VariantSummary]) -> str | None:
@@ -197,6 +214,7 @@ def best_variant(variants: Mapping[str, VariantSummary]) -> str | None:
     ----------
     variants : mapping of str to VariantSummary
         If none has a held-out score, the search score decides. The first wins a tie.
+        Variants that differ in their metric meet on that of the first.
 
     Returns
     -------
@@ -204,6 +222,9 @@ def best_variant(variants: Mapping[str, VariantSummary]) -> str | None:
         None if no run finished.
     """
     held_out = {name: variant.held_out_score for name, variant in variants.items()}
+    metrics = [variant.metric for variant in variants.values()]
+    if len(set(metrics)) > 1:
+        held_out = {name: variant.means.get(metrics[0]) for name, variant in variants.items()}
     search = {name: variant.search_score for name, variant in variants.items()}
     for scores in (held_out, search):
         measured = {name: score for name, score in scores.items() if score is not None}

@@ -1,48 +1,20 @@
 """From the runs of a finished study to its result files."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from experiments.io.writing import write_csv, write_json, write_text
 from experiments.kinds.report_parts import ReportParts
 from experiments.results.details import study_details, write_details
+from experiments.results.findings import Findings
 from experiments.results.folder import feature_rows, run_rows
+from experiments.results.predictions_file import write_predictions
 from experiments.results.report.page import write_report
 from experiments.results.summarise import summarise
-from experiments.results.summary import DataSummary, Summary
+from experiments.results.summary import Summary
 from experiments.specs.spec import Spec
 from experiments.statistics.selection import frequencies
-from orchestrator.runtime.execution import Execution
 from orchestrator.runtime.runs import Run
-
-
-@dataclass(frozen=True)
-class Findings:
-    """All that a study found out, before any of it is written.
-
-    Attributes
-    ----------
-    data : DataSummary
-        What it ran on.
-    candidates : mapping of str to sequence of str
-        The features that each variant chose from.
-    execution : Execution
-        Its runs, and the jobs that failed.
-    usage : mapping of str to int
-        How many `workers` and `nodes` it used.
-    example : dataclass or None
-        The signals that its kind draws in the report.
-    notices : sequence of str
-        The warnings that the report repeats.
-    """
-
-    data: DataSummary
-    candidates: Mapping[str, Sequence[str]]
-    execution: Execution
-    usage: Mapping[str, int]
-    example: object | None
-    notices: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -95,14 +67,13 @@ def write_results(folder: Path, spec: Spec, findings: Findings) -> StudyOutput:
         name: frequencies([run.features for run in runs if run.variant == name], candidates)
         for name, candidates in findings.candidates.items()
     }
-    summary = summarise(
-        spec, findings.data, findings.candidates, findings.execution, findings.usage
-    )
+    summary = summarise(spec, findings)
     details = study_details(runs, shares, findings.example, findings.notices, simulated)
 
     write_text(folder / "spec.toml", spec.to_toml())
     write_csv(folder / "runs.csv", run_rows(runs, simulated))
     write_csv(folder / "features.csv", feature_rows(shares, simulated))
+    write_predictions(folder, runs, findings.tables, simulated)
     write_details(folder, details)
     # A summary marks the study as finished, so it follows the files that the report also needs.
     write_json(folder / "summary.json", summary.as_json())

@@ -2,14 +2,16 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 
-from experiments.statistics.anova import Anova, Groups, anova
+from experiments.statistics.anova import Anova, anova
 from experiments.statistics.assumptions import HypothesisTest, other_tests
+from experiments.statistics.held_out import p_difference
 from experiments.statistics.paired import corrected_t, holm
 from experiments.statistics.tukey import Pair, tukey_pairs
+from orchestrator.scoring.predictions import Predictions
 
 RepeatT = TypeVar("RepeatT", bound=Hashable)
 
@@ -34,10 +36,14 @@ class Pairing:
         How many repeats all groups have.
     test_share : float
         The share of rows in each test set.
+    test : {"subjects", "resampled"} or None
+        What gave `p_corrected`: the paired test over subjects, or the corrected resampled t-test.
+        None if neither could be made.
     """
 
     repeats: int
     test_share: float
+    test: Literal["subjects", "resampled"] | None = None
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,11 @@ class Comparison:
 
 
 def compare_groups(
-    runs: Mapping[str, Mapping[RepeatT, float]], metric: str, test_share: float | None
+    runs: Mapping[str, Mapping[RepeatT, float]],
+    metric: str,
+    test_share: float | None,
+    predictions: Mapping[str, Sequence[Predictions]] | None = None,
+    single_splits: bool = False,
 ) -> Comparison:
     """Compare groups of runs by ANOVA and post-hoc tests.
 
@@ -79,6 +89,10 @@ def compare_groups(
     test_share : float or None
         The share of rows in each test set. Give it only if equal repeats of different groups
         used the same folds. They are then also tested in pairs.
+    predictions : mapping of str to sequence of Predictions, optional
+        The held-out predictions behind each group's values, for the paired test over subjects.
+    single_splits : bool, default=False
+        Whether each value comes from one random split, as the corrected resampled t-test needs.
 
     Returns
     -------
@@ -103,14 +117,33 @@ def compare_groups(
             name: np.array([values[repeat] for repeat in shared]) for name, values in runs.items()
         }
         pairing = Pairing(len(shared), test_share)
-        pairs = _with_corrected_t(pairs, aligned, test_share)
+        if single_splits:
+            differences = [aligned[pair.a] - aligned[pair.b] for pair in pairs]
+            pairs = _with_p_values(pairs, [corrected_t(each, test_share) for each in differences])
+            pairing = replace(pairing, test="resampled")
+        elif predictions:
+            pairs = _with_p_values(pairs, [_over_subjects(pair, predictions) for pair in pairs])
+            if any(pair.p_corrected is not None for pair in pairs):
+                pairing = replace(pairing, test="subjects")
 
     described = {name: _described(values) for name, values in groups.items()}
     return Comparison(described, table, pairs, other_tests(groups, aligned), pairing)
 
 
-def _with_corrected_t(pairs: Sequence[Pair], aligned: Groups, test_share: float) -> list[Pair]:
-    p_values = [corrected_t(aligned[pair.a] - aligned[pair.b], test_share) for pair in pairs]
+def without_paired_p(pairs: Sequence[Pair], pairing: Pairing | None) -> list[Pair]:
+    """Return stored pairs, less any `p_corrected` whose test is not named.
+
+    Format 1 took it from a test that raised false alarms.
+    """
+    return list(pairs) if pairing and pairing.test else _with_p_values(pairs, [None] * len(pairs))
+
+
+def _over_subjects(pair: Pair, predictions: Mapping[str, Sequence[Predictions]]) -> float | None:
+    a, b = predictions.get(pair.a), predictions.get(pair.b)
+    return p_difference(a, b, pair.difference) if a and b else None
+
+
+def _with_p_values(pairs: Sequence[Pair], p_values: Sequence[float | None]) -> list[Pair]:
     return [
         replace(pair, p_corrected=p, p_holm=adjusted)
         for pair, p, adjusted in zip(pairs, p_values, holm(p_values), strict=True)

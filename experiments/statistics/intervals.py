@@ -1,16 +1,17 @@
 """95% confidence intervals from a confusion matrix.
 
-Rows of one subject are not independent. So a matrix is first scaled to add up to the number of
-subjects, and its counts are then fractions.
+Rows of one subject are not independent. So each rate counts as measured on Kish's effective
+number of subjects, not on its rows.
+
+Throughout, `counts` is a float array of shape (n_classes, n_classes), whose rows are true classes.
+`truth` and `groups`, of shape (n_rows,), are the class and the subject of each counted row.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-# The 97.5th percentile of the normal distribution.
-_Z = 1.959964
+from orchestrator.scoring.rates import Z_95, effective_subjects, wilson
 
 
 class RateInterval(NamedTuple):
@@ -21,15 +22,10 @@ class RateInterval(NamedTuple):
     high: float
 
 
-def rate_intervals(counts: np.ndarray, n_subjects: int) -> dict[str, RateInterval | None]:
+def rate_intervals(
+    counts: np.ndarray, truth: np.ndarray, groups: np.ndarray
+) -> dict[str, RateInterval | None]:
     """Return the accuracy, sensitivity, specificity and precision with Wilson's intervals.
-
-    Parameters
-    ----------
-    counts : float array of shape (n_classes, n_classes)
-        Rows are true classes, and columns are predicted ones. The positive class is the second.
-    n_subjects : int
-        How many subjects the counted rows belong to.
 
     Returns
     -------
@@ -38,56 +34,42 @@ def rate_intervals(counts: np.ndarray, n_subjects: int) -> dict[str, RateInterva
     """
     if len(counts) != 2:
         return {}
-    (tn, fp), (fn, tp) = counts * n_subjects / counts.sum()
-    hits_and_misses = {
-        "accuracy": (tp + tn, fp + fn),
-        "sensitivity": (tp, fn),
-        "specificity": (tn, fp),
-        "precision": (tp, fp),
+    (tn, fp), (fn, tp) = counts
+    subjects = effective_subjects(groups)
+    negatives, positives = _subjects_by_class(truth, groups, 2)
+    called_positive = subjects * (tp + fp) / counts.sum()
+    return {
+        "accuracy": _rate(tp + tn, fp + fn, subjects),
+        "sensitivity": _rate(tp, fn, positives),
+        "specificity": _rate(tn, fp, negatives),
+        "precision": _rate(tp, fp, called_positive),
     }
-    return {name: wilson(hits, hits + misses) for name, (hits, misses) in hits_and_misses.items()}
 
 
-def wilson(hits: float, trials: float) -> RateInterval | None:
-    """Return a rate with the score interval of Wilson (1927).
-
-    Parameters
-    ----------
-    hits, trials : float
-        They need not be whole numbers.
-
-    Returns
-    -------
-    RateInterval or None
-        None if there are no trials.
-    """
-    if not trials:
-        return None
-    # `scipy.stats.binomtest` takes only whole counts, and rounding ours would move the interval
-    # of a small class. It is the oracle in the tests.
-    centre = (hits + _Z**2 / 2) / (trials + _Z**2)
-    margin = _Z * math.sqrt(hits * (trials - hits) / trials + _Z**2 / 4) / (trials + _Z**2)
-    return RateInterval(float(hits / trials), float(centre - margin), float(centre + margin))
-
-
-def beats_guessing(counts: np.ndarray, n_subjects: int) -> bool:
+def beats_guessing(counts: np.ndarray, truth: np.ndarray, groups: np.ndarray) -> bool:
     """Return whether the 95% interval of the balanced accuracy lies above that of guessing.
 
     Any guess that ignores the features has a balanced accuracy of 1 / n_classes.
-
-    Parameters
-    ----------
-    counts : float array of shape (n_classes, n_classes)
-        Rows are true classes, and columns are predicted ones.
-    n_subjects : int
-        How many subjects the counted rows belong to.
     """
     n_classes = len(counts)
+    subjects = _subjects_by_class(truth, groups, n_classes)
     # Two hits and two misses are added, as by Agresti and Coull (1998), and spread over the
     # classes. They keep the standard error of a perfect score above 0.
     added = 2 / n_classes
-    hits = counts.diagonal() * n_subjects / counts.sum() + added
-    trials = counts.sum(axis=1) * n_subjects / counts.sum() + 2 * added
+    hits = counts.diagonal() / np.maximum(counts.sum(axis=1), 1) * subjects + added
+    trials = subjects + 2 * added
     recalls = hits / trials  # shape (n_classes,)
     standard_error = np.sqrt(np.sum(recalls * (1 - recalls) / trials)) / n_classes
-    return bool(recalls.mean() - _Z * standard_error > 1 / n_classes)
+    return bool(recalls.mean() - Z_95 * standard_error > 1 / n_classes)
+
+
+def _rate(hits: float, misses: float, subjects: float) -> RateInterval | None:
+    if not hits + misses:
+        return None
+    rate = float(hits / (hits + misses))
+    return RateInterval(rate, *wilson(rate, subjects))
+
+
+def _subjects_by_class(truth: np.ndarray, groups: np.ndarray, n_classes: int) -> np.ndarray:
+    members = [groups[truth == label] for label in range(n_classes)]
+    return np.array([effective_subjects(own) if len(own) else 0.0 for own in members])

@@ -12,8 +12,9 @@ _ROUNDING = 1e-9
 def corrected_t(differences: np.ndarray, test_share: float) -> float | None:
     """Return the two-sided p-value of the corrected resampled t-test.
 
-    Repeats reuse the same rows, so a plain paired t-test would be too sure. Nadeau and Bengio
-    (2003) add the ratio of test rows to training rows to its factor 1 / n.
+    It is for scores that each come from one random split into training and test rows. Such splits
+    overlap, so Nadeau and Bengio (2003) add the ratio of test rows to training rows to the factor
+    1 / n of a paired t-test. It is far too sure of scores that each pool a whole cross-validation.
 
     Parameters
     ----------

@@ -25,8 +25,8 @@ class Pair:
     p_tukey : float
         The p-value of Tukey's test.
     p_corrected, p_holm : float or None
-        The p-value of the corrected resampled t-test, before and after Holm's correction. None
-        unless the runs are paired.
+        The p-value of the test that speaks for new subjects, before and after Holm's correction.
+        `Pairing.test` names it. None if the runs do not allow one.
     """
 
     a: str

@@ -10,10 +10,13 @@ from pathlib import Path
 from classifiers.registry import CLASSIFIERS
 from experiments.io.progress import Progress
 from experiments.io.writing import write_text
+from experiments.results.findings import Findings
 from experiments.results.folder import claim
-from experiments.results.write import Findings, StudyOutput, write_results
+from experiments.results.report.verdict import study_cautions
+from experiments.results.write import StudyOutput, write_results
 from experiments.specs.spec import Spec, Variant
-from experiments.study.final_models import fit_final_models
+from experiments.study.final_models import final_features, fit_final_models
+from experiments.study.identity import identify
 from experiments.study.reporting import (
     StudyObserver,
     begin_tracking,
@@ -60,11 +63,11 @@ def conduct(
     with collected_warnings() as notices:
         source = spec.kind.open(spec.data)
         check_variants(source, variants, spec.seed)
-    digest = spec.digest(source.digest)
-    folder = out or Path("results", f"{spec.name}-{digest[:8]}")
+    identity = identify(spec, source.digest, out)
+    digest, folder = identity.digest, identity.folder
 
     with (
-        claim(folder, digest) as folder_id,
+        claim(folder, digest, identity.plug_ins) as folder_id,
         LazyPool(address, workers, spec.execution.attempts, _use_gpu(variants.values())) as pool,
         ThreadPoolExecutor(1) as meanwhile,
     ):
@@ -81,13 +84,18 @@ def conduct(
             spec = spec.model_copy(update={"repeats": repeats})
         findings = Findings(
             data=data.summary(),
+            tables={name: extraction.table for name, extraction in data.extractions.items()},
+            final_features={name: final_features(folder, name) for name in data.plans},
             candidates={name: plan.candidates for name, plan in data.plans.items()},
             execution=execution,
             usage=pool.usage,
             example=data.example(spec, execution.runs),
             notices=notices,
         )
-        output = end_tracking(tracker, write_results(folder, spec, findings))
+        output = write_results(folder, spec, findings)
+        for caution in study_cautions(output.summary):
+            log.warning("%s", caution)
+        output = end_tracking(tracker, output)
         stopping.result()
     return output
 

@@ -50,8 +50,8 @@ def fit_final_models(
     """
     tasks = []
     for name, plan in data.plans.items():
-        # The curves are of no use to a worker, and are most of a run's size.
-        own_runs = [replace(run, curves={}) for run in runs if run.variant == name]
+        # Curves and predictions are of no use to a worker, and are most of a run's size.
+        own_runs = [replace(r, curves={}, predictions=None) for r in runs if r.variant == name]
         basis = (plan.digest, [run.repeat for run in own_runs])
         if own_runs and _stored_basis(model_path(folder, name)) != basis:
             tasks.append(Task(final_model, (name, own_runs), (name, basis), limit_s))
@@ -73,6 +73,14 @@ def fit_final_models(
         )
         save_model(model_path(folder, name), final)
     return failures
+
+
+def final_features(folder: Path, variant: str) -> list[str] | None:
+    """Return the features of a variant's stored model, or None if it has no model."""
+    try:
+        return load_model(model_path(folder, variant)).model.features
+    except InputError:
+        return None
 
 
 def open_model(folder: Path, variant: str | None) -> FinalModel[Any]:

@@ -133,13 +133,15 @@ def run_from_journal(plans: Plans, journal: Journal, variant: str, repeat: int) 
     plan = plans[variant]
     results = {}
     seconds = 0.0
+    older = False
     for role in plan.roles:
         key = journal_key(plans, Job(variant, repeat, role))
         results[role], job_seconds = journal.result(key, plan.result_type(role))
         seconds += job_seconds
+        older |= journal.is_older(key)
     run = plan.assemble(variant, repeat, results)
     scores = {name: _as_stored(value) for name, value in run.scores.items()}
-    return replace(run, scores=scores, seconds=round(seconds, 3))
+    return replace(run, scores=scores, seconds=round(seconds, 3), older=older)
 
 
 def _jobs_of(plans: Plans, repeat: int) -> list[Job]:

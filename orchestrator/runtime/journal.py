@@ -4,6 +4,9 @@
 long job that is still under way. A line that a crash has torn is ignored.
 
 Results go in as dataclasses, are stored as JSON, and come out as the type that the reader names.
+
+Each line says under which format's rules its work was done. A line of format 1 has no such key.
+Its kNN gave ties to the earlier row, and its outer folds kept no predictions.
 """
 
 import json
@@ -21,6 +24,7 @@ _Line = dict[str, Any]
 
 # Waiting for the disk after every line would slow the driver. A power cut loses this much at most.
 _SYNC_S = 1.0
+_FORMAT = 2
 
 
 class StepKey(NamedTuple):
@@ -37,17 +41,27 @@ class Journal:
     def __init__(self, folder: Path) -> None:
         self._jobs = _Log(folder / "journal.jsonl")
         self._steps = _Log(folder / "steps.jsonl")
-        self._finished = {line["job"]: offset for offset, line in self._jobs.scan()}
+        self._finished: dict[str, int] = {}
+        # The jobs that were done, wholly or in part, under an earlier format.
+        self._older: set[str] = set()
+        for offset, line in self._jobs.scan():
+            self._finished[line["job"]] = offset
+            self._note_format(line)
         # The steps that earlier runs left, by job.
         self._begun: dict[str, dict[StepKey, int]] = {}
         for offset, line in self._steps.scan():
             if line["job"] not in self._finished:
                 key = StepKey(line["job"], line["step"], line["check"])
                 self._begun.setdefault(key.job, {})[key] = offset
+                self._note_format(line)
 
     def __contains__(self, job: str) -> bool:
         """Whether the job has finished."""
         return job in self._finished
+
+    def is_older(self, job: str) -> bool:
+        """Whether any of a job's work was done under the rules of an earlier format."""
+        return job in self._older
 
     def result(self, job: str, result_type: type[ResultT]) -> tuple[ResultT, float]:
         """Return a finished job's result, and the seconds that it took."""
@@ -57,7 +71,9 @@ class Journal:
 
     def finish(self, job: str, result: object, seconds: float) -> None:
         """Store a job's result."""
-        self._finished[job] = self._jobs.append({"job": job, "seconds": seconds, "result": result})
+        found_under = 1 if job in self._older else _FORMAT
+        line = {"job": job, "format": found_under, "seconds": seconds, "result": result}
+        self._finished[job] = self._jobs.append(line)
         self._begun.pop(job, None)
 
     def has_steps(self, job: str) -> bool:
@@ -78,7 +94,9 @@ class Journal:
 
     def note(self, key: StepKey, results: list[Any], seconds: float) -> None:
         """Store a step's results."""
-        self._steps.append({**key._asdict(), "seconds": seconds, "results": results})
+        self._steps.append(
+            {**key._asdict(), "format": _FORMAT, "seconds": seconds, "results": results}
+        )
 
     def forget_steps(self) -> None:
         """Delete the steps, unless an earlier run's are still needed. Call when no job failed."""
@@ -90,6 +108,10 @@ class Journal:
         """Close both files."""
         self._jobs.close()
         self._steps.close()
+
+    def _note_format(self, line: _Line) -> None:
+        if line.get("format", 1) < _FORMAT:
+            self._older.add(line["job"])
 
 
 class _Log:

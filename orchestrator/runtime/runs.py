@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from classifiers.kernel import Choice
 from orchestrator.scoring.outcome import HeldOut
+from orchestrator.scoring.predictions import Predictions
 
 
 class SearchStep(NamedTuple):
@@ -56,10 +57,14 @@ class Run:
         The course of the main search, if there was one.
     held_out
         How the outer folds' winners did on their unseen subjects, if that was measured.
+    predictions
+        Each row's held-out prediction. A large table keeps them for its first repeats only.
     training
         Figures by epoch, of a classifier that reports them.
     seconds
         The workers' time for all of its jobs.
+    older
+        Whether any of its jobs was done under the rules of an earlier format.
     """
 
     variant: str
@@ -71,5 +76,7 @@ class Run:
     chance_scores: list[float] = field(default_factory=list)
     search: SearchTrace | None = None
     held_out: HeldOut | None = None
+    predictions: Predictions | None = None
     training: dict[str, list[float]] = field(default_factory=dict)
     seconds: float = 0.0
+    older: bool = False

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from classifiers.kernel import Kernel, count_confusions
+from classifiers.kernel import Kernel
 from classifiers.relevance import relevance
 from orchestrator.errors import InputError
 from orchestrator.scoring import metrics, roc
-from orchestrator.scoring.outcome import HeldOut, Outcome, Tally
+from orchestrator.scoring.outcome import HeldOut, Outcome, Predicted, Tally
+from orchestrator.scoring.rates import effective_subjects, wilson
 from orchestrator.scoring.settings import ProtocolSettings
 from orchestrator.scoring.splits import shuffled_labels
 
@@ -22,6 +23,10 @@ class Classes(Outcome):
     """
 
     classes: tuple[str, ...]
+
+    @property
+    def n_outputs(self) -> int:
+        return len(self.classes)
 
     def check(self, labels: np.ndarray, groups: np.ndarray, protocol: ProtocolSettings) -> None:
         if len(self.classes) < 2:
@@ -52,9 +57,14 @@ class Classes(Outcome):
             return metrics.roc_auc(kernel.folds.truth, kernel.probabilities(masks))
         return metrics.FROM_COUNTS[metric](kernel.confusions(masks))
 
-    def tally(self, truth: np.ndarray, predictions: np.ndarray) -> Tally:
-        confusion = count_confusions(truth, predictions).tolist()
-        return Tally(confusion=confusion, roc=roc.count(truth, predictions))
+    def decide(self, outputs: np.ndarray) -> Predicted:
+        if not np.isfinite(outputs).all():
+            raise FloatingPointError("the classifier gave a probability that is not a number")
+        return Predicted(outputs.argmax(axis=1), outputs)
+
+    def tally(self, truth: np.ndarray, predicted: Predicted) -> Tally:
+        confusion = self._confusion(truth, predicted).tolist()
+        return Tally(confusion=confusion, roc=roc.count(truth, predicted.probabilities))
 
     def metrics(self, tally: Tally) -> dict[str, float]:
         return metrics.describe(np.array(tally.confusion))
@@ -64,14 +74,60 @@ class Classes(Outcome):
         area, curve = roc.pooled([tally.roc for tally in tallies])
         return HeldOut(metrics.describe(confusion) | {"roc_auc": area}, confusion.tolist(), curve)
 
-    def answer(self, prediction: np.ndarray) -> dict[str, str | float]:
-        likeliest = int(prediction.argmax())
-        probability = round(float(prediction[likeliest]), 6)
-        return {"label": self.classes[likeliest], "probability": probability}
+    def influence(self, truth: np.ndarray, predicted: Predicted, metric: str) -> np.ndarray:
+        if metric == "roc_auc":
+            return roc.influence(truth, predicted.probabilities)
+        slopes = metrics.slopes(self._confusion(truth, predicted), metric)
+        return slopes[truth, predicted.labels]
+
+    def interval(
+        self, score: float, variance: float, truth: np.ndarray, groups: np.ndarray, metric: str
+    ) -> tuple[float, float]:
+        # The score is treated as a rate, over as many trials as would give it this variance.
+        lowest = -1.0 if metric == "mcc" else 0.0
+        span = 1 - lowest
+        rate = (score - lowest) / span
+        # A perfect score has no variance, so the subjects also limit the trials.
+        by_class = np.array([effective_subjects(groups[truth == c]) for c in np.unique(truth)])
+        trials = effective_subjects(groups)
+        if metric != "accuracy":
+            # The others are means over classes, and are as unsure as the smaller classes.
+            trials = min(trials, len(by_class) ** 2 / np.sum(1 / by_class))
+        if metric == "f1":
+            # It takes no comfort from the true negatives of a rare class.
+            trials = min(trials, (len(by_class) - 1) * by_class.min())
+        if variance > 0 and 0 < rate < 1:
+            trials = min(trials, rate * (1 - rate) * span**2 / variance)
+        low, high = wilson(rate, trials)
+        return lowest + span * low, lowest + span * high
+
+    def agreement_terms(
+        self, truth: np.ndarray, predicted: Predicted, metric: str
+    ) -> tuple[np.ndarray, np.ndarray]:
+        one_hot = np.eye(len(self.classes))
+        # With each class weighted alike, the covariance is the balanced accuracy above guessing.
+        weighted_truth = one_hot[truth] / np.bincount(truth)[truth, None]
+        if metric == "roc_auc":
+            return weighted_truth, roc.ranks(predicted.probabilities)
+        return weighted_truth, one_hot[predicted.labels]
+
+    def label_names(self, labels: np.ndarray) -> list[str]:
+        return [self.classes[label] for label in labels.tolist()]
+
+    def answers(self, predicted: Predicted) -> list[tuple[str | float, ...]]:
+        labels = predicted.labels
+        probabilities = predicted.probabilities[np.arange(len(labels)), labels].tolist()
+        rounded = [round(probability, 6) for probability in probabilities]
+        return list(zip(self.label_names(labels), rounded, strict=True))
 
     @property
     def answer_columns(self) -> list[str]:
         return ["label", "probability"]
+
+    def _confusion(self, truth: np.ndarray, predicted: Predicted) -> np.ndarray:
+        n_classes = len(self.classes)
+        cells = np.bincount(truth * n_classes + predicted.labels, minlength=n_classes**2)
+        return cells.reshape(n_classes, n_classes)
 
     def _check_fills(self, counts: np.ndarray, unit: str, key: str, folds: int) -> None:
         if counts.min() < folds:

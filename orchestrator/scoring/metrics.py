@@ -18,6 +18,9 @@ import numpy as np
 Metric = Literal["accuracy", "balanced_accuracy", "f1", "mcc", "roc_auc"]
 """The values of `protocol.metric`. For each, higher is better."""
 
+# Well below the one row that an occupied cell holds at least, and well above rounding error.
+_DERIVATIVE_STEP_ROWS = 1e-3
+
 
 def accuracy(counts: np.ndarray) -> np.ndarray:
     """The share of rows that were predicted rightly."""
@@ -114,6 +117,20 @@ def describe(counts: np.ndarray) -> dict[str, float]:
         (tn, fp), (fn, tp) = counts.tolist()
         found |= {"tp": tp, "fn": fn, "fp": fp, "tn": tn}
     return found
+
+
+def slopes(counts: np.ndarray, metric: str) -> np.ndarray:
+    """Return the derivative of a metric by each occupied cell of one confusion matrix.
+
+    It is taken numerically, so a new metric needs no formula for its confidence interval.
+    """
+    function = FROM_COUNTS[metric]
+    found = np.zeros(counts.shape)
+    for cell in zip(*np.nonzero(counts), strict=True):
+        step = np.zeros(counts.shape)
+        step[cell] = _DERIVATIVE_STEP_ROWS
+        found[cell] = function(counts + step) - function(counts - step)
+    return found / (2 * _DERIVATIVE_STEP_ROWS)
 
 
 def _hits(counts: np.ndarray) -> np.ndarray:

@@ -7,12 +7,27 @@ outcome to stratify, shuffle, score and explain them.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from classifiers.kernel import Kernel
 from orchestrator.scoring.roc import RocCounts
 from orchestrator.scoring.settings import ProtocolSettings
+
+
+class Predicted(NamedTuple):
+    """What a model says of some rows.
+
+    Attributes
+    ----------
+    labels : array of shape (n_rows,)
+        The predicted labels, coded as the true ones are.
+    probabilities : float array of shape (n_rows, n_classes)
+    """
+
+    labels: np.ndarray
+    probabilities: np.ndarray
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,12 +68,16 @@ class HeldOut:
 class Outcome(ABC):
     """What a table's labels mean.
 
-    In every method, `labels`, `truth` and `groups` have shape (n_rows,), and `predictions` has
-    shape (n_rows, n_outputs).
+    In every method, `labels`, `truth` and `groups` have shape (n_rows,).
     """
 
     classes: tuple[str, ...]
     """The names of the classes."""
+
+    @property
+    @abstractmethod
+    def n_outputs(self) -> int:
+        """How many numbers a model gives for a row."""
 
     @abstractmethod
     def check(self, labels: np.ndarray, groups: np.ndarray, protocol: ProtocolSettings) -> None:
@@ -84,7 +103,11 @@ class Outcome(ABC):
         """
 
     @abstractmethod
-    def tally(self, truth: np.ndarray, predictions: np.ndarray) -> Tally:
+    def decide(self, outputs: np.ndarray) -> Predicted:
+        """Turn a model's outputs, of shape (n_rows, n_outputs), into predictions."""
+
+    @abstractmethod
+    def tally(self, truth: np.ndarray, predicted: Predicted) -> Tally:
         """Sum up some predictions."""
 
     @abstractmethod
@@ -96,10 +119,37 @@ class Outcome(ABC):
         """Return the metrics of several folds' predictions, taken together."""
 
     @abstractmethod
-    def answer(self, prediction: np.ndarray) -> dict[str, str | float]:
-        """Return what `predict` prints for one row's prediction, by column."""
+    def influence(self, truth: np.ndarray, predicted: Predicted, metric: str) -> np.ndarray:
+        """Return how fast the metric changes with the weight of each row: shape (n_rows,).
+
+        This is the influence function of the delta method. It sums to 0, and with independent
+        rows the sum of its squares is the metric's variance.
+        """
+
+    @abstractmethod
+    def interval(
+        self, score: float, variance: float, truth: np.ndarray, groups: np.ndarray, metric: str
+    ) -> tuple[float, float]:
+        """Return a 95% confidence interval for a score of these rows, within the metric's range."""
+
+    @abstractmethod
+    def agreement_terms(
+        self, truth: np.ndarray, predicted: Predicted, metric: str
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Code the truth and the predictions so that their covariance rises with the score.
+
+        Both arrays have shape (n_rows, n_outputs). The first depends on `truth` alone.
+        """
+
+    @abstractmethod
+    def label_names(self, labels: np.ndarray) -> list[str] | list[float]:
+        """Return the labels as a user knows them."""
+
+    @abstractmethod
+    def answers(self, predicted: Predicted) -> list[tuple[str | float, ...]]:
+        """Return the cells that `predict` prints for each row."""
 
     @property
     @abstractmethod
     def answer_columns(self) -> list[str]:
-        """The keys of `answer`."""
+        """The names of the cells of `answers`."""

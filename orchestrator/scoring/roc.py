@@ -69,6 +69,38 @@ def pooled(folds: Sequence[list[RocCounts]]) -> tuple[float, list[float]]:
     return float(np.mean(areas)), np.mean(curves, axis=0).round(4).tolist()
 
 
+def influence(truth: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+    """Return each row's influence on the area, from the placements of DeLong et al. (1988).
+
+    `truth` and the result have shape (n_rows,), and `probabilities` (n_rows, n_classes).
+    """
+    by_class = []
+    for label in scored_classes(probabilities.shape[1]):
+        is_member = truth == label
+        n_members, n_others = is_member.sum(), (~is_member).sum()
+        if not (n_members and n_others):
+            continue
+        scores = probabilities[:, label]
+        # A row's rank among all, less that among its own side, counts the other side below it.
+        among_all = ranks(scores)
+        members_win = (among_all[is_member] - ranks(scores[is_member])) / n_others
+        others_lose = 1 - (among_all[~is_member] - ranks(scores[~is_member])) / n_members
+        area = members_win.mean()
+        found = np.empty(len(truth))
+        found[is_member] = (members_win - area) / n_members
+        found[~is_member] = (others_lose - area) / n_others
+        by_class.append(found)
+    return np.mean(by_class, axis=0) if by_class else np.zeros(len(truth))
+
+
+def ranks(scores: np.ndarray) -> np.ndarray:
+    """Return the rank of each row, within each column. Tied rows share their mean rank."""
+    # scipy.stats takes most of a second to import, which workers need not pay.
+    from scipy.stats import rankdata
+
+    return rankdata(scores, axis=0)
+
+
 def _merged(bins: np.ndarray, members: np.ndarray, others: np.ndarray) -> RocCounts:
     """Add up the counts of equal bins. All three arrays have the same length."""
     distinct, place = np.unique(bins, return_inverse=True)

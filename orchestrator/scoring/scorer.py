@@ -46,8 +46,8 @@ class Scorer:
     def explain(self, mask: np.ndarray) -> tuple[Choice, Tally]:
         """Return the choice behind one subset's score, and a tally of its predictions."""
         best = int(self._by_choice(mask[None])[0].argmax())
-        predictions = self.kernel.probabilities(mask[None])[0, best]
-        return self.kernel.choices[best], self.outcome.tally(self.kernel.folds.truth, predictions)
+        predicted = self.outcome.decide(self.kernel.probabilities(mask[None])[0, best])
+        return self.kernel.choices[best], self.outcome.tally(self.kernel.folds.truth, predicted)
 
     def _by_choice(self, masks: np.ndarray) -> np.ndarray:
         """Return scores of shape (n_subsets, n_choices)."""

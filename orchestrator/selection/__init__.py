@@ -7,6 +7,6 @@ Start at `plan.py`, which says what each job does.
 - `tuning.py`: tunes the classifier on a search's winner.
 - `consensus.py`, `final_model.py`: the model that `predict` uses.
 - `settings.py`, `design.py`, `plugins.py`: the settings, their checks, and the searchers and
-  classifiers that they name.
-- `selector.py`: a single search as a scikit-learn estimator.
+  classifiers that they name. `fingerprint.py` notices when such a plug-in is edited.
+- `selector.py`: a single search as a scikit-learn estimator. `selector_input.py` reads its input.
 """

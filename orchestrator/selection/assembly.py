@@ -5,12 +5,17 @@ from collections.abc import Collection
 import numpy as np
 
 from orchestrator.runtime.runs import Run, SearchTrace
-from orchestrator.scoring.outcome import Outcome
+from orchestrator.scoring.predictions import Predictions
 from orchestrator.selection.results import ChanceResult, FoldResult, SearchResult, SelectionResult
+from orchestrator.table import FeatureTable
 
 
 def assemble_run(
-    variant: str, repeat: int, results: Collection[SelectionResult], outcome: Outcome, metric: str
+    variant: str,
+    repeat: int,
+    results: Collection[SelectionResult],
+    table: FeatureTable,
+    metric: str,
 ) -> Run:
     """Combine a repeat's main search, outer folds and shuffles.
 
@@ -21,7 +26,7 @@ def assemble_run(
     results
         One `SearchResult`, a `FoldResult` for each outer fold and a `ChanceResult` for each
         shuffle.
-    outcome, metric
+    table, metric
         The held-out score is this metric of all the outer folds' predictions, pooled. It is not
         a mean of the folds' own scores.
     """
@@ -29,7 +34,12 @@ def assemble_run(
     folds = [result for result in results if isinstance(result, FoldResult)]
     chance_scores = [result.score for result in results if isinstance(result, ChanceResult)]
 
+    outcome = table.outcome
     held_out = outcome.pooled(folds) if folds else None
+    kept = [fold.predictions for fold in folds if fold.predictions]
+    predictions = None
+    if folds and len(kept) == len(folds):
+        predictions = Predictions.pooled(kept, outcome, metric, table.labels, table.groups)
     held_out_metrics = held_out.metrics if held_out else {}
     scores = {
         "search_score": main.score,
@@ -50,4 +60,5 @@ def assemble_run(
         chance_scores=chance_scores,
         search=SearchTrace(main.choice, main.history, main.best_by_size),
         held_out=held_out,
+        predictions=predictions,
     )

@@ -1,23 +1,39 @@
-"""What the winners of several searches have in common."""
+"""Which of several searches' winners stands for them all."""
 
-import math
-import statistics
-from collections import Counter
 from collections.abc import Sequence
 
-from classifiers.kernel import Choice
+import numpy as np
+from scipy import sparse
 
-# Settings cannot be hashed, so counting them is quadratic. The commonest is among the first few.
-_CHOICES_COUNTED = 200
-
-
-def consensus(subsets: Sequence[Sequence[str]]) -> list[str]:
-    """Return the features that were chosen most often, as many as the median subset has."""
-    counts = Counter(name for subset in subsets for name in subset)
-    size = math.ceil(statistics.median(map(len, subsets)))
-    return [name for name, _ in counts.most_common(size)]
+# Every two winners are compared, so the cost is quadratic. More would not change what is typical.
+_MOST_WINNERS = 1000
 
 
-def commonest_choice(choices: list[Choice]) -> Choice:
-    """Return the classifier's settings that were chosen most often; of several, the first."""
-    return max(choices[:_CHOICES_COUNTED], key=choices.count)
+def typical_winner(subsets: Sequence[Sequence[str]], scores: Sequence[float] | None = None) -> int:
+    """Return the position of the subset that is most like the others: their Jaccard medoid.
+
+    It is a subset that a search really scored. The features that are chosen most often need not
+    work together: where near copies share a feature's votes, that feature would be lost.
+
+    Parameters
+    ----------
+    subsets
+        The winner of each search. None is empty.
+    scores
+        Their search scores. If given, only the better half compete, so that a search that got
+        stuck is not shipped. The higher score wins a tie, and then the earlier subset.
+    """
+    rivals = np.arange(min(len(subsets), _MOST_WINNERS))
+    if scores is not None:
+        found = np.array(scores)[rivals]
+        rivals = np.argsort(-found, kind="stable")[: np.sum(found >= np.median(found))]
+
+    winners = [subsets[rival] for rival in rivals.tolist()]
+    names, columns = np.unique(np.concatenate(winners), return_inverse=True)
+    sizes = np.array([len(winner) for winner in winners])
+    rows = np.repeat(np.arange(len(rivals)), sizes)
+    members = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(rivals), len(names)))
+    shared = (members @ members.T).toarray()  # shape (n_rivals, n_rivals)
+    jaccard = shared / (sizes[:, None] + sizes - shared)
+    # Rounding lets sums that are equal on paper tie.
+    return int(rivals[jaccard.sum(axis=1).round(9).argmax()])

@@ -21,11 +21,12 @@ from classifiers.kernel import Choice, Folds
 from orchestrator.models import Model
 from orchestrator.runtime.jobs import Cost, Plan, Role, RoleKind, Step, Work
 from orchestrator.runtime.runs import Run, SearchStep
-from orchestrator.scoring.scorer import Scorer
+from orchestrator.scoring.predictions import FoldPredictions, keeps_predictions
+from orchestrator.scoring.scorer import Scorer, describe_subset
 from orchestrator.scoring.seeds import derive_seed
 from orchestrator.scoring.settings import ProtocolSettings
 from orchestrator.selection.assembly import assemble_run
-from orchestrator.selection.consensus import commonest_choice, consensus
+from orchestrator.selection.consensus import typical_winner
 from orchestrator.selection.design import candidates, check_design, design_warnings
 from orchestrator.selection.final_model import fit_model
 from orchestrator.selection.partitions import Partitions
@@ -180,19 +181,27 @@ class SelectionPlan(Plan[SelectionResult]):
         folds = Folds(values, self.table.labels, n_classes, [split], self.classifier.scaling)
         seed = derive_seed(self.seed, repeat, role, "classifier")
         kernel = make_kernel(folds, self.classifier, choice, seed)
-        predictions = kernel.probabilities(np.ones((1, len(winner)), bool))[0, 0]
-        tally = self.table.outcome.tally(folds.truth, predictions)
-        return [Assessment(choice=choice, **vars(tally))]
+        outcome = self.table.outcome
+        outputs = kernel.probabilities(np.ones((1, len(winner)), bool))[0, 0]
+        if not np.isfinite(outputs).all():
+            subset = describe_subset(self._mask(winner), self.candidates)
+            raise FloatingPointError(f"a held-out prediction from {subset} is not a number")
+        predicted = outcome.decide(outputs)
+        kept = None
+        if keeps_predictions(repeat, len(values), outcome):
+            kept = FoldPredictions.of(folds.test_rows, predicted)
+        tally = outcome.tally(folds.truth, predicted)
+        return [Assessment(choice=choice, predictions=kept, **vars(tally))]
 
     def assemble(self, variant: str, repeat: int, results: Mapping[Role, SelectionResult]) -> Run:
-        outcome, metric = self.table.outcome, self.protocol.metric
-        return assemble_run(variant, repeat, results.values(), outcome, metric)
+        return assemble_run(variant, repeat, results.values(), self.table, self.protocol.metric)
 
     def final_model(self, runs: Sequence[Run]) -> Model:
-        features = consensus([run.features for run in runs])
-        choice = commonest_choice([run.search.choice for run in runs if run.search])
+        scores = [run.scores["search_score"] or 0.0 for run in runs]
+        run = runs[typical_winner([run.features for run in runs], scores)]
+        choice = run.search.choice if run.search else {}
         seed = derive_seed(self.seed, "final")
-        return fit_model(self.table, features, self.classifier, choice, seed)
+        return fit_model(self.table, run.features, self.classifier, choice, seed)
 
     def estimate(self) -> Cost:
         searcher = make_searcher(self.search, len(self.columns), self.seed)
@@ -235,7 +244,8 @@ def _scorer(plan: SelectionPlan, repeat: int, role: Role) -> Scorer:
         values = values[np.ix_(rows, plan.columns)]
     folds = Folds(values, labels, len(outcome.classes), splits, plan.classifier.scaling)
     seed = derive_seed(plan.seed, repeat, role, "classifier")
-    return Scorer(make_kernel(folds, plan.classifier, {}, seed), outcome, plan.protocol.metric)
+    kernel = make_kernel(folds, plan.classifier, {}, seed)
+    return Scorer(kernel, outcome, plan.protocol.metric, plan.candidates)
 
 
 def _thinned_history(archive: Archive) -> list[SearchStep]:

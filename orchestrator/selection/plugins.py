@@ -81,6 +81,16 @@ def kernel_class(classifier: ClassifierSettings) -> type[Kernel]:
     return kernel
 
 
+def plug_in_classes(search: SearchSettings, classifier: ClassifierSettings) -> list[type]:
+    """Return the classes that these settings name by import path."""
+    classes = []
+    if search.method not in SEARCHERS:
+        classes.append(_imported("search.method", search.method))
+    if classifier.model not in CLASSIFIERS:
+        classes.append(_imported("classifier.model", classifier.model))
+    return classes
+
+
 def _imported(key: str, path: str, *bases: type) -> Any:
     """Import the class that the setting `key` names, and check its bases before it is called."""
     try:

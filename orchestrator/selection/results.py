@@ -6,6 +6,7 @@ from classifiers.kernel import Choice
 from orchestrator.runtime.jobs import RoleKind
 from orchestrator.runtime.runs import SearchStep
 from orchestrator.scoring.outcome import Tally
+from orchestrator.scoring.predictions import FoldPredictions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,9 +18,18 @@ class ChanceResult:
 
 @dataclass(frozen=True, kw_only=True)
 class Assessment(Tally):
-    """A tally of a winning subset's predictions, with the classifier's `choice` of settings."""
+    """A tally of a winning subset's predictions.
+
+    Attributes
+    ----------
+    choice
+        The classifier's settings that the search chose.
+    predictions
+        Row by row. Only an outer fold has them, and only if `keeps_predictions` says so.
+    """
 
     choice: Choice
+    predictions: FoldPredictions | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

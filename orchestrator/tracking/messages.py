@@ -46,6 +46,7 @@ class LogRun:
     scores: Mapping[str, float | None]
     features: Sequence[str]
     curves: Mapping[str, Sequence[tuple[int, float]]]
+    older: bool = False
 
 
 @dataclass(frozen=True)

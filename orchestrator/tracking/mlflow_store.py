@@ -43,6 +43,11 @@ class StoredRun(NamedTuple):
     fields: dict[str, str]
     metrics: dict[str, float]
 
+    @property
+    def parent_id(self) -> str | None:
+        """The id of its study's run, which holds the result files."""
+        return self.fields.get(_PARENT_TAG)
+
 
 class _Point(NamedTuple):
     """One value of a metric. None means not measured."""
@@ -160,6 +165,12 @@ def finished_runs(uri: str, name: str) -> list[StoredRun]:
     ]
 
 
+def download_file(uri: str, run_id: str, name: str, folder: Path) -> None:
+    """Copy a run's file into a folder, if the store has it and can hand it over."""
+    with contextlib.suppress(MlflowException, OSError):
+        MlflowClient(uri).download_artifacts(run_id, name, str(folder))
+
+
 class StudyLog:
     """A study's parent run and its children, found again by tags when the study resumes.
 
@@ -193,6 +204,7 @@ class StudyLog:
             "variant": run.variant,
             "repeat": str(run.repeat),
             "features": ";".join(run.features)[:_LONGEST_VALUE],
+            "hivesift.format": "1" if run.older else "2",
             _ROW_TAG: f"{variant_place} {run.repeat}",
             _PARENT_TAG: self._parent.run_id,
         }

@@ -119,7 +119,7 @@ class Tracker:
     def log(self, run: "Run") -> None:
         """Log a run as a child of the parent, unless the store already has it."""
         scores = run.scores | {"seconds": run.seconds}
-        self._send(LogRun(run.variant, run.repeat, scores, run.features, run.curves))
+        self._send(LogRun(run.variant, run.repeat, scores, run.features, run.curves, run.older))
 
     def end(
         self, status: str, metrics: Mapping[str, float | None], files: Sequence[Path]

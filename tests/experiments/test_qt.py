@@ -5,7 +5,6 @@ import pytest
 
 from classifiers import LLGMN
 from classifiers.chain import Chain
-from experiments.io.databases.known import DATABASES
 from experiments.io.databases.simulated import simulated_qt
 from experiments.io.databases.synthesis import Heart, sinus_beats, synthesise
 from experiments.kinds.qt.across_records import _fitness
@@ -245,12 +244,3 @@ def test_each_boundary_gets_inputs_that_one_search_returned(pool, tmp_path):
     run = plan.assemble("chain_general", 0, results)
     assert run.features == [onset[0], onset[1], onset[3], end[0], end[1], end[6]]
     assert plan.final_model([run]).features == run.features
-
-
-def test_three_pairs_of_qtdb_records_share_a_subject(database):
-    qtdb = DATABASES["qtdb"]
-    records = [qtdb.describe(header.with_suffix("")) for header in qtdb.headers(database("qtdb"))]
-    subject_of = {record.name: record.subject for record in records}
-    for first, second in ("0121", "0122"), ("0124", "0126"), ("0129", "0133"):
-        assert subject_of[f"sele{first}"] == subject_of[f"sele{second}"]
-    assert (len(records), len(set(subject_of.values()))) == (105, 102)

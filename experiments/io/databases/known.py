@@ -13,9 +13,6 @@ _EXTENSIONS = "hea|dat|mat|qrs|atr|q1c|q2c|pu0"
 # SNOMED CT codes: atrial fibrillation and flutter, then sinus rhythm and sinus irregularity.
 _AF_CODES = {"164889003", "164890007"}
 _SINUS_CODES = {"426783006", "427393009"}
-# The later record of each pair, with the earlier. They are excerpts of the European ST-T Database,
-# which has 90 records of 79 subjects. A pair's headers agree in age, sex, findings and leads.
-_QTDB_SAME_SUBJECT = {"sele0122": "sele0121", "sele0126": "sele0124", "sele0133": "sele0129"}
 
 
 @dataclass(frozen=True)
@@ -78,11 +75,6 @@ def _cpsc2021(path: Path) -> Record:
     healthy = any("non atrial" in comment for comment in read_header(path).comments)
     subject = path.name.split("_")[1]
     return Record(path, "normal" if healthy else "af", subject, by_rhythm=not healthy)
-
-
-def _qtdb(path: Path) -> Record:
-    """Each record is a subject, except for three pairs."""
-    return Record(path, "beat", _QTDB_SAME_SUBJECT.get(path.name, path.name))
 
 
 def _chapman(path: Path) -> Record | None:
@@ -155,7 +147,7 @@ DATABASES = {
             physionet="qtdb",
             size_mb=75,
             pattern=r"sele?\d+",
-            describe=_qtdb,
+            describe=lambda path: Record(path, "beat", path.name),
             classes=("beat",),
             citation="QT Database (Laguna et al. 1997), PhysioNet, ODC-By",
         ),

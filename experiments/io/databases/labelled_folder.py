@@ -83,9 +83,7 @@ def labelled_folder(file: Path, data: LabelsFile) -> Cohort:
         if not found:
             skipped[header.stem] = f"{header} is missing"
             continue
-        record = Record(
-            found[0].with_suffix(""), classes[labels[row]], f"subject {subjects[row] + 1}"
-        )
+        record = Record(found[0].with_suffix(""), classes[labels[row]], subjects[row])
         if records.setdefault(record.path, record) != record:
             raise InputError(
                 f"{grid.place(row, column)}: '{name}' has another label or subject above"

@@ -78,9 +78,9 @@ def read_labels(
     return grid, labels, tuple(classes)
 
 
-def read_groups(grid: Grid, column: int) -> np.ndarray:
-    """Return each row's subject as a number from 0, of shape (n_rows,). None may be missing."""
-    groups, _ = categories(grid.cells[:, column])
+def read_groups(grid: Grid, column: int) -> list[str]:
+    """Return each row's subject, with one spelling for each. None may be missing."""
+    groups, names = categories(grid.cells[:, column])
     if (groups < 0).any():
         raise InputError(f"{grid.place(int(groups.argmin()), column)}: the subject is missing")
-    return groups
+    return [names[group] for group in groups.tolist()]

@@ -23,6 +23,7 @@ from orchestrator.models import MAIN_ESTIMATOR, Model
 from orchestrator.runtime.jobs import Cost, Plan, Role, RoleKind, Step, Work
 from orchestrator.runtime.runs import Run
 from orchestrator.scoring.outcome import Tally
+from orchestrator.scoring.predictions import FoldPredictions, keeps_predictions
 from orchestrator.scoring.seeds import derive_seed
 from orchestrator.scoring.settings import ProtocolSettings
 from orchestrator.scoring.splits import holdout
@@ -49,9 +50,18 @@ _TRIAL_VALIDATION_STRIDE = 9
 
 @dataclass(frozen=True, kw_only=True)
 class NetworkFit(Tally):
-    """One network's tally on its test rows, and its `curves`, of shape (4, n_epochs)."""
+    """One network's tally on its test rows.
+
+    Attributes
+    ----------
+    curves : shape (4, n_epochs)
+        Its loss and accuracy while it trained.
+    predictions
+        As in `Assessment`.
+    """
 
     curves: list[list[float]]
+    predictions: FoldPredictions | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,7 +125,12 @@ class SignalPlan(Plan[SelectionResult]):
         if role.kind is RoleKind.OUTER:
             [fit] = fits
             return FoldResult(
-                score=score, confusion=fit.confusion, roc=fit.roc, features=[], choice={}
+                score=score,
+                confusion=fit.confusion,
+                roc=fit.roc,
+                predictions=fit.predictions,
+                features=[],
+                choice={},
             )
         return TrainingResult(
             score=score,
@@ -132,19 +147,25 @@ class SignalPlan(Plan[SelectionResult]):
     def fit(self, repeat: int, role: Role, folds: Sequence[int]) -> list[NetworkFit]:
         """Train and test a network on each of these folds of a job. Workers call this step."""
         rows, labels, splits = self._rows_of(repeat, role)
+        outcome = self.table.outcome
+        keeps = role.kind is RoleKind.OUTER and keeps_predictions(repeat, len(rows), outcome)
         fits = []
         for fold in folds:
             train, test = splits[fold]
             seed = derive_seed(self.seed, repeat, role, fold)
             network = self._trained(rows[train], labels[train], seed)
-            predictions = network.predict_proba(self._signals(rows[test]))
-            tally = self.table.outcome.tally(labels[test], predictions)
-            fits.append(NetworkFit(curves=network.curves_.round(6).T.tolist(), **vars(tally)))
+            predicted = outcome.decide(network.predict_proba(self._signals(rows[test])))
+            fits.append(
+                NetworkFit(
+                    curves=network.curves_.round(6).T.tolist(),
+                    predictions=FoldPredictions.of(rows[test], predicted) if keeps else None,
+                    **vars(outcome.tally(labels[test], predicted)),
+                )
+            )
         return fits
 
     def assemble(self, variant: str, repeat: int, results: Mapping[Role, SelectionResult]) -> Run:
-        outcome, metric = self.table.outcome, self.protocol.metric
-        run = assemble_run(variant, repeat, results.values(), outcome, metric)
+        run = assemble_run(variant, repeat, results.values(), self.table, self.protocol.metric)
         [main] = [result for result in results.values() if isinstance(result, TrainingResult)]
         training = dict(zip(_CURVE_NAMES, main.curves, strict=True))
         return replace(

@@ -44,17 +44,20 @@ def user_table(data: DataSettings) -> Extraction:
     if group_column == label_column:
         raise InputError("--label and --group name the same column")
 
+    all_lines = grid.lines
     # The grid comes back without the rows that have no label.
     grid, labels, classes = read_labels(grid, label_column, data.positive, data.missing)
-    if group_column is None:
-        subjects = encode(range(len(labels)))
-    else:
-        subjects = encode(read_groups(grid, group_column).tolist())
+    row_numbers = np.searchsorted(all_lines, grid.lines) + 1
+    owners = [] if group_column is None else read_groups(grid, group_column)
+    subjects = encode(owners or range(len(labels)))
 
     not_features = {label_column, group_column, *map(grid.find, data.ignore)}
     columns = [column for column in range(len(grid.names)) if column not in not_features]
     values, origins = _features(grid, columns, data)
-    table = FeatureTable(values, tuple(origins), labels, Classes(classes), subjects)
+    subject_names = tuple(dict.fromkeys(owners))
+    table = FeatureTable(
+        values, tuple(origins), labels, Classes(classes), subjects, subject_names, row_numbers
+    )
 
     if n_missing := int(np.isnan(values).sum()):
         log.info("%s: %d missing values are imputed inside each fold.", grid.path.name, n_missing)

@@ -39,10 +39,18 @@ def methods_paragraph(spec: Spec, summary: Summary) -> str:
 
     times = f"{spec.repeats} times" if spec.repeats > 1 else "once"
     sentences.append(f"Each variant ran {times} from seed {spec.seed}.")
+    if any(variant.held_out_interval for variant in summary.variants.values()):
+        sentences.append(
+            "Confidence intervals and permutation tests of the held-out predictions took the "
+            "subject as their unit."
+        )
     if summary.pairs:
         tests = "one-way ANOVA with Tukey's test"
-        if summary.paired:
-            tests += ", and by the corrected resampled t-test with Holm's correction"
+        if summary.paired and summary.paired.test:
+            tests += (
+                ", and by a paired t-test over subjects, with its variance doubled for the "
+                "training sets' share and with Holm's correction"
+            )
         sentences.append(f"Variants were compared on {summary.anova.metric} by {tests}.")
     return " ".join(sentences)
 

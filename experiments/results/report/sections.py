@@ -14,10 +14,15 @@ from experiments.results.report import score_figures, tabulation
 from experiments.results.report.methods import methods_paragraph
 from experiments.results.report.prediction_figures import prediction_pictures, training_pictures
 from experiments.results.report.search_figures import search_pictures
-from experiments.results.report.verdict import comparison_sentences, study_verdict
+from experiments.results.report.verdict import (
+    comparison_headline,
+    comparison_sentences,
+    study_cautions,
+    study_verdict,
+)
 from experiments.results.summary import Summary
 from experiments.specs.spec import Spec
-from experiments.statistics.anova import ALPHA, NoAnova
+from experiments.statistics.anova import NoAnova
 from experiments.statistics.comparison import Comparison
 from orchestrator.errors import counted
 
@@ -125,7 +130,7 @@ def study_page(spec: Spec, summary: Summary, details: Details) -> Page:
             command="hivesift run spec.toml",
         ),
     ]
-    cautions = list(details.notices)
+    cautions = [*study_cautions(summary), *details.notices]
     if summary.failed:
         cautions.append(f"Failed jobs: {len(summary.failed)}. Their runs are missing.")
     source = "simulated data" if data.simulated else data.name
@@ -154,11 +159,10 @@ def comparison_page(comparison: PooledComparison, provenance: Provenance) -> Pag
     groups = comparison.groups
     metric = comparison.anova.metric
     best = max(groups, key=lambda name: groups[name].mean)
-    differ = "differ" if comparison.anova.p < ALPHA else "cannot be told apart"
     sections = [
         Section(
             "verdict",
-            f"By ANOVA, the groups {differ}",
+            comparison_headline(comparison),
             paragraphs=[
                 f"{best} has the highest mean, {groups[best].mean:.4g}. Being the best of "
                 f"{len(groups)} flatters it."

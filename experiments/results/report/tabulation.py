@@ -12,6 +12,7 @@ from experiments.statistics.assumptions import HypothesisTest
 from experiments.statistics.comparison import GroupSummary
 from experiments.statistics.intervals import RateInterval
 from experiments.statistics.tukey import Pair
+from orchestrator.errors import listing
 
 _TEST_TITLES = {
     "shapiro": "Normal residuals (Shapiro-Wilk W)",
@@ -25,6 +26,7 @@ _SMALLEST_TUKEY_P = 1e-6
 # Scores are stored to this many digits.
 _MOST_DECIMALS = 12
 _MOST_FEATURES = 5
+_MOST_FINAL_FEATURES = 20
 
 
 def score_tables(variants: Mapping[str, VariantSummary], parts: ReportParts) -> list[TextTable]:
@@ -40,9 +42,15 @@ def score_tables(variants: Mapping[str, VariantSummary], parts: ReportParts) -> 
     Returns
     -------
     list of TextTable
-        The three scores, the held-out rates, and then the kind's own. Some may have no rows.
+        The three scores, the held-out rates, the kind's own, and the final features. Some may
+        have no rows.
     """
-    return [_variants_table(variants), _intervals_table(variants), *parts.tables(variants)]
+    return [
+        _variants_table(variants),
+        _intervals_table(variants),
+        *parts.tables(variants),
+        _final_features_table(variants),
+    ]
 
 
 def metric_names(variants: Mapping[str, VariantSummary]) -> str:
@@ -72,7 +80,7 @@ def pairs_table(pairs: Sequence[Pair]) -> TextTable:
     header = ["A", "B", "A − B", "95% from", "to", "p Tukey"]
     paired = any(pair.p_holm is not None for pair in pairs)
     if paired:
-        header.append("p corrected t, Holm")
+        header.append("p new subjects, Holm")
     narrowest_interval = min(pair.high - pair.low for pair in pairs)
     style = f".{_decimals_for(narrowest_interval)}f"
 
@@ -129,13 +137,26 @@ def features_table(frequencies: Mapping[str, Mapping[str, float]]) -> TextTable:
     return TextTable("Features chosen most", ["Variant", "Share of repeats"], rows, names=2)
 
 
+def _final_features_table(variants: Mapping[str, VariantSummary]) -> TextTable:
+    """Return the features of each variant's final model."""
+    rows = [
+        [name, listing(variant.final_features, most=_MOST_FINAL_FEATURES)]
+        for name, variant in variants.items()
+        if variant.final_features
+    ]
+    return TextTable("Features of the final model", ["Variant", "Features"], rows, names=2)
+
+
 def _variants_table(variants: Mapping[str, VariantSummary]) -> TextTable:
-    header = ["Variant", "Search", "Held out", "Chance", "p", "Features", "Stability", "Published"]
+    header = ["Variant", "Held out", "95% interval", "p", "Search", "Chance", "p search"]
+    header += ["Features", "Stability", "Published"]
     rows = [
         [
             name,
-            _mean_and_sd(variant.search_score, variant.search_score_sd),
             _mean_and_sd(variant.held_out_score, variant.held_out_score_sd),
+            _interval(variant.held_out_interval),
+            number(variant.p_held_out, ".2g"),
+            _mean_and_sd(variant.search_score, variant.search_score_sd),
             _mean_and_sd(variant.chance_score, variant.chance_score_sd),
             number(variant.p_value),
             number(variant.n_features, ".1f"),
@@ -165,6 +186,10 @@ def _intervals_table(variants: Mapping[str, VariantSummary]) -> TextTable:
 
 def _mean_and_sd(mean: float | None, sd: float | None) -> str:
     return number(mean) if sd is None else f"{number(mean)} ± {number(sd)}"
+
+
+def _interval(interval: tuple[float, float] | None) -> str:
+    return MISSING if interval is None else f"{interval[0]:.2f} to {interval[1]:.2f}"
 
 
 def _rate_and_interval(interval: RateInterval | None) -> str:

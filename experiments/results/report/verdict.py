@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from experiments.kinds.report_parts import ReportParts, Verdict
-from experiments.results.summary import Summary, VariantSummary, best_variant
+from experiments.results.summary import OLDER_RULES, Summary, VariantSummary, best_variant
 from experiments.statistics.anova import ALPHA
 from experiments.statistics.comparison import Comparison
 from experiments.statistics.tukey import Pair
-from orchestrator.errors import listing
+from orchestrator.errors import counted, listing
 
 # What a small p-value means, for each test of an assumption of the ANOVA.
 _BROKEN_ASSUMPTIONS = {"shapiro": "the residuals are not normal", "levene": "the variances differ"}
@@ -49,7 +49,12 @@ def comparison_sentences(comparison: Summary | Comparison) -> list[str]:
     """
     pairs = comparison.pairs
     by_tukey = [pair for pair in pairs if pair.p_tukey < ALPHA]
-    sentences = [f"By Tukey's test, {_told_apart(by_tukey, len(pairs))}"]
+    sentences = [
+        *_for_new_subjects(comparison),
+        "ANOVA and Tukey's test, which papers report, show only whether the runs differ by more "
+        "than the luck of seeds and splits.",
+        f"By Tukey's test, {_told_apart(by_tukey, len(pairs))}",
+    ]
 
     doubts = []
     for name, doubt in _BROKEN_ASSUMPTIONS.items():
@@ -60,38 +65,88 @@ def comparison_sentences(comparison: Summary | Comparison) -> list[str]:
         sentences.append(
             f"But {' and '.join(doubts)}, so see Welch's ANOVA and Kruskal-Wallis too."
         )
-
-    if comparison.paired:
-        by_t_test = [pair for pair in pairs if pair.p_holm is not None and pair.p_holm < ALPHA]
-        sentences += [
-            "Repeats reuse the same subjects, so ANOVA and Tukey show only whether variants differ "
-            "by more than the luck of seeds and splits.",
-            f"By the corrected t-test, which allows for that, {_told_apart(by_t_test, len(pairs))}",
-        ]
     return sentences
+
+
+def comparison_headline(comparison: Comparison) -> str:
+    """Say in a few words whether the groups differ."""
+    if not (comparison.paired and comparison.paired.test):
+        differ = "differ" if comparison.anova.p < ALPHA else "cannot be told apart"
+        return f"These runs {differ}; whether the groups would on new subjects is not known"
+    differ = "differ" if _holm_significant(comparison.pairs) else "cannot be told apart"
+    return f"On new subjects, the groups {differ}"
+
+
+def study_cautions(summary: Summary) -> list[str]:
+    """Return what a reader must know before trusting or comparing a study's figures."""
+    variants = summary.variants.values()
+    n_runs = sum(variant.runs for variant in variants)
+    n_older = sum(len(variant.older_repeats) for variant in variants)
+    cautions = []
+    if summary.format == 1 or 0 < n_older == n_runs:
+        cautions.append(
+            f"These runs were made {OLDER_RULES}. The interval and the tests that need those are "
+            "missing. For them, run the study into a new --out."
+        )
+    elif n_older:
+        cautions.append(
+            f"{n_older} of these {n_runs} runs were made {OLDER_RULES}. The means mix both kinds. "
+            "For one set of rules, run the study into a new --out."
+        )
+    metrics = list(dict.fromkeys(variant.metric_in_words for variant in variants))
+    if len(metrics) > 1:
+        cautions.append(
+            f"The variants have different metrics ({listing(metrics)}), so their scores cannot be "
+            "set side by side. They are compared on one metric that all have held out."
+        )
+    return cautions
+
+
+def _for_new_subjects(comparison: Summary | Comparison) -> list[str]:
+    test = comparison.paired.test if comparison.paired else None
+    if test is None:
+        return [
+            "Whether a difference would hold on new subjects cannot be concluded from these runs. "
+            "That takes each variant's held-out predictions for the same rows."
+        ]
+    name = "a paired test over subjects" if test == "subjects" else "the corrected resampled t-test"
+    found = _told_apart(_holm_significant(comparison.pairs), len(comparison.pairs))
+    sentences = [f"By {name}, which speaks for new subjects, {found}"]
+    if n_untested := sum(pair.p_holm is None for pair in comparison.pairs):
+        sentences.append(f"It could not be made for {counted(n_untested, 'pair')}.")
+    return sentences
+
+
+def _holm_significant(pairs: Sequence[Pair]) -> list[Pair]:
+    return [pair for pair in pairs if pair.p_holm is not None and pair.p_holm < ALPHA]
 
 
 def _headline(best: VariantSummary, n_variants: int) -> str:
     if best.held_out_score is None:
         return "Not tested on unseen subjects"
-    scores = (
-        f"{best.held_out_score:.2f} on unseen subjects, "
-        f"against {best.search_score:.2f} in the search"
-    )
-    # "Better than chance" takes two findings: the search beats its shuffles, and the held-out
-    # predictions beat guessing.
-    if best.p_value is None or _too_few_shuffles(best):
-        if best.beats_guessing:
-            return f"Better than guessing: {scores}"
-        return f"{scores}; too few shuffles to rule out chance"
-    if best.p_value > ALPHA:
-        return f"Not clearly better than chance: {scores}"
-    if not best.beats_guessing:
-        return f"Not shown to carry over to new subjects: {scores}"
-    # Bonferroni's correction: the best of several variants has had several tries at a small p.
-    if best.p_value * n_variants <= ALPHA:
-        return f"Better than chance: {scores}"
-    return f"Probably better than chance: {scores}"
+    held_out = _held_out(best, ".2f")
+    scores = f"{held_out} on unseen subjects, against {best.search_score:.2f} in the search"
+    if best.p_held_out is None:
+        # Runs of format 1 have no predictions to test, only their confusion matrices.
+        finding = (
+            "Better than guessing" if best.beats_guessing else "Not clearly better than chance"
+        )
+    elif best.p_held_out > ALPHA:
+        finding = "Not clearly better than chance"
+    elif best.p_held_out * n_variants <= ALPHA:
+        # Bonferroni's correction: the best of several variants has had several tries at a small p.
+        finding = "Better than chance"
+    else:
+        finding = "Probably better than chance"
+    return f"{finding}: {scores}"
+
+
+def _held_out(variant: VariantSummary, style: str) -> str:
+    score = f"{variant.held_out_score:{style}}"
+    if variant.held_out_interval is None:
+        return score
+    low, high = variant.held_out_interval
+    return f"{score} (95% interval {low:{style}} to {high:{style}})"
 
 
 def _score_sentences(name: str, best: VariantSummary, n_variants: int) -> list[str]:
@@ -99,9 +154,12 @@ def _score_sentences(name: str, best: VariantSummary, n_variants: int) -> list[s
         sentences = ["No held-out score was measured, so nothing here speaks for new subjects."]
     else:
         sentences = [
-            f"Expect about {best.held_out_score:.3f} {best.metric_in_words} from {name} on new "
+            f"Expect {best.metric_in_words} of about {_held_out(best, '.3f')} from {name} on new "
             "subjects: that is its held-out score."
         ]
+    if best.p_held_out is not None:
+        beats = "beat" if best.p_held_out <= ALPHA else "cannot be told from"
+        sentences.append(f"Its held-out predictions {beats} chance (p = {best.p_held_out:.2g}).")
     if best.search_score is not None:
         sentences.append(
             f"Its search score, the figure that papers report, is {best.search_score:.3f}."

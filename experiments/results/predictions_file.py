@@ -1,0 +1,119 @@
+"""`predictions.csv`: each row's held-out prediction, for the repeats that keep them."""
+
+import csv
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from experiments.io.formats import damaged
+from experiments.io.writing import unescape, write_csv
+from orchestrator.runtime.runs import Run
+from orchestrator.scoring.classes import Classes
+from orchestrator.scoring.outcome import Predicted
+from orchestrator.scoring.predictions import Predictions
+from orchestrator.table import FeatureTable, encode
+
+PREDICTIONS_FILE = "predictions.csv"
+_COLUMNS = ("variant", "repeat", "row", "subject", "label", "predicted")
+_PROBABILITY = "p_"
+
+
+def write_predictions(
+    folder: Path, runs: Sequence[Run], tables: Mapping[str, FeatureTable], simulated: bool
+) -> None:
+    """Write the file, a repeat at a time. It has only its header if no run has predictions.
+
+    Parameters
+    ----------
+    folder
+        The output folder.
+    runs
+        Those of all variants.
+    tables
+        Each variant's table, for the names of its rows and subjects.
+    simulated
+        Whether to add a column that marks each row as simulated.
+    """
+    write_csv(folder / PREDICTIONS_FILE, _rows(runs, tables, simulated))
+
+
+def read_predictions(path: Path, metrics: Mapping[str, str]) -> dict[tuple[str, str], Predictions]:
+    """Read the file back.
+
+    Parameters
+    ----------
+    path
+        The file. If it is missing, there are no predictions.
+    metrics
+        For each variant that is wanted, the metric to score it by.
+
+    Returns
+    -------
+    dict
+        By variant and repeat, both as text.
+    """
+    if not path.is_file():
+        return {}
+    try:
+        with path.open(encoding="utf-8", newline="") as file:
+            reader = csv.reader(file)
+            header = next(reader)
+            by_run = defaultdict(list)
+            for variant, repeat, *cells in reader:
+                if unescape(variant) in metrics:
+                    by_run[unescape(variant), repeat].append(cells)
+        classes = tuple(
+            name.removeprefix(_PROBABILITY) for name in header if name.startswith(_PROBABILITY)
+        )
+        return {run: _parsed(rows, classes, metrics[run[0]]) for run, rows in by_run.items()}
+    except (ValueError, KeyError, StopIteration, csv.Error):
+        raise damaged(path) from None
+
+
+def _rows(
+    runs: Sequence[Run], tables: Mapping[str, FeatureTable], simulated: bool
+) -> Iterator[Sequence[object]]:
+    kept = [(run, run.predictions) for run in runs if run.predictions]
+    classes = kept[0][1].outcome.classes if kept else ()
+    mark_column, mark = (["data"], ["simulated"]) if simulated else ([], [])
+    yield [*_COLUMNS, *(_PROBABILITY + name for name in classes), *mark_column]
+
+    for run, predictions in kept:
+        table = tables[run.variant]
+        rows = predictions.rows
+        numbers = (rows + 1 if table.row_numbers is None else table.row_numbers[rows]).tolist()
+        # Where subjects have no names, each row is a subject of its own.
+        subjects = numbers
+        if table.subject_names:
+            subjects = [table.subject_names[group] for group in predictions.groups.tolist()]
+        columns = zip(
+            numbers,
+            subjects,
+            predictions.outcome.label_names(predictions.truth),
+            predictions.outcome.label_names(predictions.predicted.labels),
+            *predictions.predicted.probabilities.T.tolist(),
+            strict=True,
+        )
+        for cells in columns:
+            yield [run.variant, run.repeat, *cells, *mark]
+
+
+def _parsed(rows: Sequence[Sequence[str]], classes: tuple[str, ...], metric: str) -> Predictions:
+    """Turn one run's cells, from `row` on, into its predictions."""
+    numbers, subjects, truth, predicted, *rest = zip(*rows, strict=True)
+    probabilities = np.array(rest[: len(classes)], float).T
+    code_of = {name: code for code, name in enumerate(classes)}
+
+    def labels(cells: Sequence[str]) -> np.ndarray:
+        return np.array([code_of[unescape(cell)] for cell in cells])
+
+    return Predictions(
+        Classes(classes),
+        metric,
+        rows=np.array(numbers, int),
+        truth=labels(truth),
+        groups=encode(subjects),
+        predicted=Predicted(labels(predicted), probabilities),
+    )
