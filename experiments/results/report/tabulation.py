@@ -181,7 +181,7 @@ def _intervals_table(variants: Mapping[str, VariantSummary]) -> TextTable:
         for name, variant in variants.items()
         if variant.intervals
     ]
-    return TextTable("Held out, with 95% intervals for this many subjects", header, rows)
+    return TextTable("Held-out rates, with Wilson's 95% intervals", header, rows)
 
 
 def _mean_and_sd(mean: float | None, sd: float | None) -> str:
