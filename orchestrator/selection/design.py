@@ -10,13 +10,19 @@ import numpy as np
 
 from orchestrator.errors import InputError, suggest
 from orchestrator.scoring.settings import ProtocolSettings
-from orchestrator.selection.plugins import kernel_class, make_searcher, model_settings
+from orchestrator.selection.layout import Layout, check_disjoint
+from orchestrator.selection.plugins import check_predicts, kernel_class, model_settings
 from orchestrator.selection.settings import ClassifierSettings, SearchSettings
+from orchestrator.selection.unit_search import UnitSearch
 from orchestrator.table import FeatureTable
 
 # For a kernel whose cost grows with the square of the rows: where to warn, and where to refuse.
 _SLOW_ROWS = 10_000
 _MOST_ROWS = 100_000
+_FOR_LONG_TABLES = (
+    "Score subsets on a seeded subsample with --set protocol.subsample=5000, "
+    "or use --set classifier.model=linear"
+)
 
 
 def candidates(names: Sequence[str], patterns: Sequence[str]) -> np.ndarray:
@@ -43,6 +49,88 @@ def candidates(names: Sequence[str], patterns: Sequence[str]) -> np.ndarray:
     return np.array(sorted(chosen))
 
 
+def named_columns(names: Sequence[str], patterns: Sequence[str], key: str) -> list[int]:
+    """Return the columns that the patterns of a kept list or a group name, in order.
+
+    Patterns work as in `candidates`. Besides, the name of a text column, such as `site`, stands
+    for its one-hot features `site=a` and `site=b`. `key` is the setting, for the error message.
+    """
+    chosen: set[int] = set()
+    for pattern in patterns:
+        matches = {
+            column
+            for column, name in enumerate(names)
+            if name == pattern or name.startswith(f"{pattern}=")
+        }
+        if not matches:
+            folded = pattern.casefold()
+            matches = {
+                column
+                for column, name in enumerate(map(str.casefold, names))
+                if fnmatchcase(name, folded) or fnmatchcase(name, f"{folded}=*")
+            }
+        if not matches:
+            known = [*_one_hot_columns(names), *names]
+            raise InputError(f"{key}: no feature matches '{pattern}'. {suggest(pattern, known)}")
+        chosen |= matches
+    return sorted(chosen)
+
+
+def layout_of(
+    names: Sequence[str], search: SearchSettings, join_codes: bool = False
+) -> tuple[np.ndarray, Layout]:
+    """Return a table's candidate columns, and which of them are kept or grouped.
+
+    A kept feature is a candidate even if `search.features` does not list it, and so is the rest
+    of its group. Any other group is narrowed to the members that `search.features` lists.
+
+    Parameters
+    ----------
+    names : sequence of str
+        The name of each of the table's columns.
+    search : SearchSettings
+        Its `features`, `keep` and `groups` are read.
+    join_codes : bool, default=False
+        Also group the one-hot features of each text column, except those in `search.groups`.
+
+    Returns
+    -------
+    columns : int array of shape (n_columns,)
+        The candidates' positions in the table, sorted.
+    layout : Layout
+        Its columns are positions in `columns`.
+    """
+    listed = candidates(names, search.features)
+    kept = set(named_columns(names, search.keep, "search.keep"))
+    groups = [named_columns(names, patterns, "search.groups") for patterns in search.groups]
+    check_disjoint(groups, names)
+    if join_codes:
+        grouped = {column for group in groups for column in group}
+        for codes in _one_hot_columns(names).values():
+            groups.append([column for column in codes if column not in grouped])
+    for group in groups:
+        if not kept.isdisjoint(group):
+            kept.update(group)
+
+    columns = sorted(kept.union(listed.tolist()))
+    position = {column: index for index, column in enumerate(columns)}
+    layout = Layout.of(
+        len(columns),
+        [position[column] for column in kept],
+        [[position[column] for column in group if column in position] for group in groups],
+    )
+    return np.array(columns, int), layout
+
+
+def _one_hot_columns(names: Sequence[str]) -> dict[str, list[int]]:
+    """Return the columns of each text column's codes, which are named as in `site=a`."""
+    codes: dict[str, list[int]] = {}
+    for column, name in enumerate(names):
+        if "=" in name:
+            codes.setdefault(name.partition("=")[0], []).append(column)
+    return codes
+
+
 def check_design(
     table: FeatureTable,
     search: SearchSettings,
@@ -52,12 +140,13 @@ def check_design(
     """Raise `InputError` if a feature selection with these settings cannot run on this table."""
     table.outcome.check(table.labels, table.groups, protocol)
     quadratic = _is_quadratic(classifier, protocol)
-    check_search(len(candidates(table.names, search.features)), search, classifier)
+    check_predicts(classifier, numbers=not table.outcome.classes)
+    columns, layout = layout_of(table.names, search)
+    check_search(len(columns), search, classifier, layout)
     if quadratic and (rows := len(table.labels)) > _MOST_ROWS:
         raise InputError(
-            f"kNN's cost grows with the square of the rows, and there are {rows:,} "
-            f"(the limit is {_MOST_ROWS:,}). Score subsets on a seeded subsample with "
-            "--set protocol.subsample=5000, or use --set classifier.model=mlp"
+            f"the cost of {classifier.model} grows with the square of the rows, and there are "
+            f"{rows:,} (the limit is {_MOST_ROWS:,}). {_FOR_LONG_TABLES}"
         )
 
 
@@ -67,24 +156,35 @@ def design_warnings(
     """Return what the user should know of a design that can run."""
     if _is_quadratic(classifier, protocol) and len(table.labels) > _SLOW_ROWS:
         return [
-            "kNN's cost grows with the square of the rows. To score subsets on a seeded "
-            "subsample, add --set protocol.subsample=5000."
+            f"The cost of {classifier.model} grows with the square of the rows. {_FOR_LONG_TABLES}."
         ]
     return []
 
 
-def check_search(n_features: int, search: SearchSettings, classifier: ClassifierSettings) -> None:
-    """Raise `InputError` if this searcher and classifier cannot work on so many candidates."""
-    if search.min_features > n_features:
+def check_search(
+    n_features: int,
+    search: SearchSettings,
+    classifier: ClassifierSettings,
+    layout: Layout | None = None,
+) -> None:
+    """Raise `InputError` if this searcher and classifier cannot work on so many candidates.
+
+    `layout` says which are kept or grouped. A study that passes none cannot honour those settings.
+    """
+    if layout is None:
+        if search.keep or search.groups:
+            raise InputError("search.keep and search.groups cannot be used in this study")
+        layout = Layout.of(n_features)
+    layout.check(search.min_features, search.max_features)
+    # Making the searcher checks its options.
+    UnitSearch(search, layout, seed=0)
+    _, most_free = layout.free_limits(search.min_features, search.max_features)
+    if search.method == "none" and most_free < layout.n_units:
         raise InputError(
-            f"search.min_features is {search.min_features}, "
-            f"but there are only {n_features} features"
+            f"search.method 'none' takes all {layout.n_kept + layout.n_units} features, "
+            "above max_features"
         )
-    largest = make_searcher(search, n_features, 0).space.max_features
-    if search.method == "none" and largest < n_features:
-        raise InputError(
-            f"search.method 'none' takes all {n_features} features, above max_features"
-        )
+    largest = layout.most_columns(most_free)
     most = kernel_class(classifier).most_features
     if most is not None and largest > most:
         raise InputError(

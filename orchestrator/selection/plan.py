@@ -27,10 +27,11 @@ from orchestrator.scoring.seeds import derive_seed
 from orchestrator.scoring.settings import ProtocolSettings
 from orchestrator.selection.assembly import assemble_run
 from orchestrator.selection.consensus import typical_winner
-from orchestrator.selection.design import candidates, check_design, design_warnings
+from orchestrator.selection.design import check_design, design_warnings, layout_of
 from orchestrator.selection.final_model import fit_model
+from orchestrator.selection.layout import Layout
 from orchestrator.selection.partitions import Partitions
-from orchestrator.selection.plugins import make_kernel, make_searcher
+from orchestrator.selection.plugins import make_kernel
 from orchestrator.selection.results import (
     RESULT_TYPES,
     Assessment,
@@ -41,9 +42,9 @@ from orchestrator.selection.results import (
 )
 from orchestrator.selection.settings import ClassifierSettings, SearchSettings
 from orchestrator.selection.tuning import tune
+from orchestrator.selection.unit_search import UnitSearch
 from orchestrator.table import FeatureTable
 from searchers import Archive
-from searchers.loop import open_archive, unscored
 from searchers.parsimony import Parsimony
 
 # The most steps of a search's history that are kept, for its curve.
@@ -67,10 +68,20 @@ class SelectionPlan(Plan[SelectionResult]):
         """Its folds and shuffles."""
         return Partitions(self.table, self.protocol, self.seed)
 
-    @cached_property
+    @property
     def columns(self) -> np.ndarray:
         """The table's columns that are candidates. A mask has one entry for each of them."""
-        return candidates(self.table.names, self.search.features)
+        return self._columns_and_layout[0]
+
+    @property
+    def layout(self) -> Layout:
+        """Which of the candidates are kept, and which enter or leave together."""
+        return self._columns_and_layout[1]
+
+    @property
+    def metric(self) -> str:
+        """The metric of its three scores."""
+        return self.table.outcome.metric_for(self.protocol.metric)
 
     @property
     def candidates(self) -> list[str]:
@@ -100,9 +111,9 @@ class SelectionPlan(Plan[SelectionResult]):
 
     def work(self, repeat: int, role: Role) -> Work[SelectionResult]:
         seed = derive_seed(self.seed, repeat, role, "searcher")
-        archive = yield from self._search(repeat, role, seed)
-        winner = np.flatnonzero(archive.best_mask).tolist()
-        score = archive.best_score
+        search = yield from self._search(repeat, role, seed)
+        winner = np.flatnonzero(search.best_mask).tolist()
+        score = search.archive.best_score
 
         tuned: Choice = {}
         if self.classifier.tune:
@@ -122,24 +133,23 @@ class SelectionPlan(Plan[SelectionResult]):
         return SearchResult(
             score=score,
             features=features,
-            history=_thinned_history(archive),
-            best_by_size=list(archive.best_by_size.items()),
-            evaluations=len(archive),
+            history=_thinned_history(search.archive),
+            best_by_size=list(search.best_by_size.items()),
+            evaluations=len(search.archive),
             **vars(assessment),
         )
 
-    def _search(self, repeat: int, role: Role, seed: int) -> Work[Archive]:
+    def _search(self, repeat: int, role: Role, seed: int) -> Work[UnitSearch]:
         """Let the searcher propose subsets and the workers score them, until it is done."""
         weights = None
         if self.search.guided and self.search.method != "none":
             [ranked] = yield Step(SelectionPlan.rank, (repeat,), [role])
             weights = np.array(ranked)
-        searcher = make_searcher(self.search, len(self.columns), seed, weights)
-        archive = open_archive(searcher, self.search.budget, self._parsimony)
-        for masks in unscored(searcher, archive):
+        search = UnitSearch(self.search, self.layout, seed, weights, self._parsimony)
+        for masks in search.unscored():
             scores = yield Step(SelectionPlan.score, (repeat, role), masks)
-            archive.add(masks, scores)
-        return archive
+            search.add(scores)
+        return search
 
     # The next four methods are steps. Workers call them, each with a share of the last argument.
 
@@ -172,7 +182,8 @@ class SelectionPlan(Plan[SelectionResult]):
         chosen, tally = self._rescorer(repeat, role, tuned).explain(self._mask(winner))
         choice = {**tuned, **chosen}
         if role.kind is RoleKind.SEARCH:
-            return [Assessment(choice=choice, confusion=tally.confusion)]
+            # The ROC curve is drawn from held-out rows alone.
+            return [Assessment(choice=choice, **vars(replace(tally, roc=[])))]
 
         # This is the only place that reads an outer fold's held-out rows.
         split = self.partitions.outer_split(repeat, role.index)
@@ -194,7 +205,7 @@ class SelectionPlan(Plan[SelectionResult]):
         return [Assessment(choice=choice, predictions=kept, **vars(tally))]
 
     def assemble(self, variant: str, repeat: int, results: Mapping[Role, SelectionResult]) -> Run:
-        return assemble_run(variant, repeat, results.values(), self.table, self.protocol.metric)
+        return assemble_run(variant, repeat, results.values(), self.table, self.metric)
 
     def final_model(self, runs: Sequence[Run]) -> Model:
         scores = [run.scores["search_score"] or 0.0 for run in runs]
@@ -204,9 +215,9 @@ class SelectionPlan(Plan[SelectionResult]):
         return fit_model(self.table, run.features, self.classifier, choice, seed)
 
     def estimate(self) -> Cost:
-        searcher = make_searcher(self.search, len(self.columns), self.seed)
-        masks = np.array(searcher.ask(), bool)
-        subsets = min(open_archive(searcher, self.search.budget).capacity, searcher.most_subsets)
+        search = UnitSearch(self.search, self.layout, self.seed)
+        masks = search.trial_batch()
+        subsets = search.most_subsets
         steps = math.ceil(subsets / len(masks))
         larger_half = masks[np.argsort(masks.sum(axis=1))][len(masks) // 2 :]
         scorer = _scorer(self, 0, Role(RoleKind.SEARCH))
@@ -215,6 +226,10 @@ class SelectionPlan(Plan[SelectionResult]):
         if timings[-1] * len(larger_half) < _TRIAL_BATCH_S:
             timings.append(_seconds_a_subset(scorer, larger_half))
         return Cost(min(timings) * subsets, steps)
+
+    @cached_property
+    def _columns_and_layout(self) -> tuple[np.ndarray, Layout]:
+        return layout_of(self.table.names, self.search)
 
     @cached_property
     def _parsimony(self) -> Parsimony | None:
@@ -245,7 +260,7 @@ def _scorer(plan: SelectionPlan, repeat: int, role: Role) -> Scorer:
     folds = Folds(values, labels, len(outcome.classes), splits, plan.classifier.scaling)
     seed = derive_seed(plan.seed, repeat, role, "classifier")
     kernel = make_kernel(folds, plan.classifier, {}, seed)
-    return Scorer(kernel, outcome, plan.protocol.metric, plan.candidates)
+    return Scorer(kernel, outcome, plan.metric, plan.candidates)
 
 
 def _thinned_history(archive: Archive) -> list[SearchStep]:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 
 from classifiers.external import ExternalKernel
 from classifiers.kernel import Choice, Folds, Kernel
 from classifiers.registry import CLASSIFIERS
 from orchestrator.errors import InputError, explain
-from orchestrator.selection.settings import ClassifierSettings, SearchSettings
+from orchestrator.selection.settings import AUTO, ClassifierSettings, SearchSettings
 from searchers import Searcher, Space
 from searchers.registry import SEARCHERS
 
@@ -24,6 +24,11 @@ def make_searcher(
 
     `weights`, of shape (n_features,), say how promising each one is.
     """
+    if search.method == AUTO:
+        raise InputError(
+            f"search.method '{AUTO}' cannot be used in this study. "
+            f"Choose from: {', '.join(SEARCHERS)}"
+        )
     largest = min(search.max_features or n_features, n_features)
     space = Space(n_features, search.min_features, largest, weights)
     if search.method in SEARCHERS:
@@ -40,7 +45,8 @@ def make_searcher(
 def model_settings(classifier: ClassifierSettings, changes: Choice) -> Any:
     """Return what a kernel takes as its settings, with these changes made.
 
-    That is the settings of one of our classifiers, or else an unfitted scikit-learn classifier.
+    That is the settings of one of our classifiers, or else an unfitted scikit-learn classifier
+    or regressor.
     """
     if classifier.model in CLASSIFIERS:
         settings = getattr(classifier, classifier.model)
@@ -48,9 +54,12 @@ def model_settings(classifier: ClassifierSettings, changes: Choice) -> Any:
             return type(settings)(**{**dict(settings), **changes})
         except ValidationError as error:
             raise InputError(explain(type(settings), error, "classifier.tune.")) from None
-    estimator_class = _imported(
-        "classifier.model", classifier.model, BaseEstimator, ClassifierMixin
-    )
+    estimator_class = _imported("classifier.model", classifier.model, BaseEstimator)
+    if not issubclass(estimator_class, ClassifierMixin | RegressorMixin):
+        raise InputError(
+            f"classifier.model: '{classifier.model}' is not a subclass of ClassifierMixin "
+            "or RegressorMixin"
+        )
     try:
         estimator = estimator_class(**{**classifier.parameters, **changes})
         # scikit-learn would check the values only in `fit`, when the study is under way.
@@ -61,9 +70,43 @@ def model_settings(classifier: ClassifierSettings, changes: Choice) -> Any:
     return estimator
 
 
-def unfitted(classifier: ClassifierSettings, choice: Choice, seed: int) -> Any:
-    """Return one of our estimators, with the spec's settings and those that a search chose."""
-    return CLASSIFIERS[classifier.model].build(model_settings(classifier, choice), seed)
+def unfitted(
+    classifier: ClassifierSettings, choice: Choice, seed: int, numbers: bool = False
+) -> Any:
+    """Return one of our estimators, with the spec's settings and those that a search chose.
+
+    With `numbers` it is the model's regressor.
+    """
+    entry = CLASSIFIERS[classifier.model]
+    build = entry.build_regressor if numbers else entry.build
+    if build is None:
+        raise _cannot_predict_numbers(classifier)
+    return build(model_settings(classifier, choice), seed)
+
+
+def check_predicts(classifier: ClassifierSettings, numbers: bool) -> None:
+    """Raise `InputError` unless the model predicts numbers, or classes if `numbers` is false."""
+    if classifier.model in CLASSIFIERS:
+        fits = not numbers or kernel_class(classifier).predicts_numbers
+    else:
+        expected = RegressorMixin if numbers else ClassifierMixin
+        fits = isinstance(model_settings(classifier, {}), expected)
+    if fits:
+        return
+    if numbers:
+        raise _cannot_predict_numbers(classifier)
+    raise InputError(
+        f"classifier.model '{classifier.model}' is a regressor, but the outcome is classes. "
+        "Name a classifier, or read the outcome as a number with --task regression"
+    )
+
+
+def _cannot_predict_numbers(classifier: ClassifierSettings) -> InputError:
+    able = [name for name, entry in CLASSIFIERS.items() if entry.build_regressor is not None]
+    return InputError(
+        f"classifier.model '{classifier.model}' predicts classes, but the outcome is a number. "
+        f"Use {', '.join(able)} or the import path of a scikit-learn regressor"
+    )
 
 
 def make_kernel(folds: Folds, classifier: ClassifierSettings, changes: Choice, seed: int) -> Kernel:
@@ -84,7 +127,7 @@ def kernel_class(classifier: ClassifierSettings) -> type[Kernel]:
 def plug_in_classes(search: SearchSettings, classifier: ClassifierSettings) -> list[type]:
     """Return the classes that these settings name by import path."""
     classes = []
-    if search.method not in SEARCHERS:
+    if search.method not in (*SEARCHERS, AUTO):
         classes.append(_imported("search.method", search.method))
     if classifier.model not in CLASSIFIERS:
         classes.append(_imported("classifier.model", classifier.model))

@@ -5,7 +5,7 @@ import math
 import tempfile
 import uuid
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any, Self
@@ -38,16 +38,16 @@ from orchestrator.scoring.estimators import (
     rate_range,
 )
 from orchestrator.selection.design import check_search
-from orchestrator.selection.plugins import make_searcher
 from orchestrator.selection.selector_input import (
     checked_input,
     column_relevance,
+    layout_from,
     needs_frame,
 )
-from orchestrator.selection.settings import ClassifierSettings, SearchSettings
+from orchestrator.selection.settings import AUTO, ClassifierSettings, SearchSettings
+from orchestrator.selection.unit_search import UnitSearch
 from orchestrator.tracking.tracker import Tracker
 from searchers import Archive
-from searchers.loop import open_archive, unscored
 from searchers.parsimony import Parsimony
 from searchers.registry import SEARCHERS
 
@@ -74,7 +74,7 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
     max_features : int, optional
         The most features in a subset. By default all.
     guided : bool, default=False
-        Rank the features by quick filters first, to give the search its start. Needs a classifier.
+        Rank the features by quick filters first, to give the search its start.
     parsimony : float, default=0.0
         Prefer small subsets. At 0.01, a subset twice as large must score 0.01 higher to win.
         It is in the units of the score. For a rate such as accuracy, the required gain is capped
@@ -91,6 +91,12 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
         Score on this Ray cluster.
     tracking_uri : str, optional
         Log the search to this MLflow store.
+    keep : list of int or str, optional
+        The features that are in every subset: column positions from 0, or for a data frame names
+        or shell patterns. They count towards `min_features`, `max_features` and `parsimony`.
+    feature_groups : list of lists of int or str, optional
+        Features that enter or leave together, given as in `keep`. A group counts as one feature.
+        Keeping one member keeps its group.
 
     Attributes
     ----------
@@ -99,10 +105,14 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
     search_score_ : float
         The best score. It is optimistic; cross-validate a pipeline for an honest one.
     best_by_size_ : dict of int to float
-        The best score that was found at each subset size.
+        The best score that was found at each subset size. A group counts as one feature.
     evaluations_ : int
         The distinct subsets that were scored.
     """
+
+    # A selector that was pickled by a release without these parameters reads them from here.
+    keep: Sequence[int | str] | None = None
+    feature_groups: Sequence[Sequence[int | str]] | None = None
 
     def __init__(
         self,
@@ -121,6 +131,8 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
         workers: int | None = None,
         address: str | None = None,
         tracking_uri: str | None = None,
+        keep: Sequence[int | str] | None = None,
+        feature_groups: Sequence[Sequence[int | str]] | None = None,
     ) -> None:
         self.estimator = estimator
         self.method = method
@@ -136,6 +148,8 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
         self.workers = workers
         self.address = address
         self.tracking_uri = tracking_uri
+        self.keep = keep
+        self.feature_groups = feature_groups
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Search for the best subset.
@@ -167,32 +181,32 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
 
         n_rows, n_features = values.shape
         settings = self._search_settings()
-        check_search(n_features, settings, ClassifierSettings())
+        names = list(getattr(self, "feature_names_in_", ()))
+        layout = layout_from(self.keep, self.feature_groups, n_features, names)
+        check_search(n_features, settings, ClassifierSettings(), layout)
         seed = int(check_random_state(self.random_state).randint(2**31))
         weights = None
-        if settings.guided:
-            if not classifies:
-                raise InputError("guided ranks features by their classes, so it needs a classifier")
+        if settings.guided and classifies:
             weights = column_relevance(values, np.unique(targets, return_inverse=True)[1], seed)
-        searcher = make_searcher(settings, n_features, seed, weights)
+        elif settings.guided:
+            weights = column_relevance(values, targets.astype(float), seed, numbers=True)
         n_subjects = n_rows if groups is None else len(np.unique(np.asarray(groups)))
         parsimony = Parsimony.of(
             float(self.parsimony), n_rows, n_subjects, rate_range(estimator, self.scoring)
         )
-        archive = open_archive(searcher, settings.budget, parsimony)
+        search = UnitSearch(settings, layout, seed, weights, parsimony)
 
-        names = list(getattr(self, "feature_names_in_", ()))
         fitness = EstimatorFitness(estimator, values, targets, splits, self.scoring, names)
         with self._placed(fitness) as score:
-            for masks in unscored(searcher, archive):
-                archive.add(masks, score(masks))
+            for masks in search.unscored():
+                search.add(score(masks))
 
-        self.support_ = archive.best_mask
-        self.search_score_ = archive.best_score
-        self.best_by_size_ = archive.best_by_size
-        self.evaluations_ = len(archive)
+        self.support_ = search.best_mask
+        self.search_score_ = search.archive.best_score
+        self.best_by_size_ = search.best_by_size
+        self.evaluations_ = len(search.archive)
         if self.tracking_uri:
-            self._log(self.tracking_uri, archive)
+            self._log(self.tracking_uri, search.archive)
         return self
 
     def transform(self, X: ArrayLike) -> Any:
@@ -242,6 +256,11 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
         return splits
 
     def _search_settings(self) -> SearchSettings:
+        if self.method == AUTO:
+            raise InputError(
+                f"method '{AUTO}' chooses the model as well as the features. "
+                "Use SubsetClassifier or SubsetRegressor for that"
+            )
         # Parameter grids often hold NumPy's numbers, which the strict settings would refuse.
         given = {name: np.asarray(getattr(self, name)).tolist() for name in _SEARCH_KEYS}
         # A spec's parsimony is at most 1, as its metrics are. A scorer's units may be far larger.
@@ -280,7 +299,7 @@ class SubsetSelector(SelectorMixin, BaseEstimator):
 
     def _log(self, uri: str, archive: Archive) -> None:
         """Send the search to MLflow as a study of one run."""
-        names = ("estimator", "method", "options", *_SEARCH_KEYS)
+        names = ("estimator", "method", "options", *_SEARCH_KEYS, "keep", "feature_groups")
         parameters = {name: str(getattr(self, name)) for name in names}
         run = Run(
             self.method,

@@ -1,5 +1,7 @@
 """What `SubsetSelector` does with its input, which may be a data frame with text or categories."""
 
+from collections.abc import Iterable, Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,10 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import check_array, check_X_y, get_tags
 from sklearn.utils.validation import validate_data
 
-from classifiers.relevance import relevance
+from classifiers.relevance import numeric_relevance, relevance
 from orchestrator.errors import InputError
+from orchestrator.selection.design import named_columns
+from orchestrator.selection.layout import Layout
 
 # A column of text is ranked by this many of its commonest values. One of unique names would
 # otherwise become as many columns as there are rows.
@@ -80,10 +84,74 @@ def needs_frame(frame: pd.DataFrame, estimator: Any) -> bool:
     return any(isinstance(part, ColumnTransformer | FunctionTransformer) for part in parts)
 
 
+def layout_from(
+    keep: Any, feature_groups: Any, n_columns: int, names: Sequence[str] | np.ndarray | None
+) -> Layout:
+    """Return the layout that an estimator's `keep` and `feature_groups` describe.
+
+    Parameters
+    ----------
+    keep : list of int or str, or None
+        Column positions from 0, or names and patterns as in `search.keep`. One may stand alone.
+    feature_groups : list of lists of int or str, or None
+        The members of each group, given likewise.
+    n_columns : int
+        The number of columns of `X`.
+    names : sequence of str of shape (n_columns,), or None
+        Their names, if `X` has any.
+
+    Raises
+    ------
+    InputError
+        If an entry names no column, or a column is in two groups.
+    """
+    known = [] if names is None else list(names)
+    kept = []
+    if keep is not None:
+        kept = _positions(keep if _is_list(keep) else [keep], "keep", n_columns, known)
+    groups = []
+    if feature_groups is not None:
+        for group in feature_groups if _is_list(feature_groups) else [feature_groups]:
+            if not _is_list(group):
+                raise InputError(
+                    "feature_groups: expected a list of columns for each group, "
+                    f"as in [[0, 1], [4, 5]], got {feature_groups!r}"
+                )
+            groups.append(_positions(group, "feature_groups", n_columns, known))
+    return Layout.of(n_columns, kept, groups, known)
+
+
+def _is_list(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str)
+
+
+def _positions(entries: Iterable[object], key: str, n_columns: int, names: list[str]) -> list[int]:
+    """Return the columns that positions and names stand for. `key` is the parameter they are in."""
+    columns = []
+    for entry in entries:
+        if isinstance(entry, str):
+            if not names:
+                raise InputError(
+                    f"{key}: '{entry}' is a name, but X has no column names. "
+                    "Pass a data frame, or give the column's position"
+                )
+            columns += named_columns(names, [entry], key)
+        # Python counts True as 1, so a boolean mask would pass for the positions 0 and 1.
+        elif isinstance(entry, bool) or not isinstance(entry, Integral):
+            raise InputError(f"{key}: expected a column's position or name, got {entry!r}")
+        elif 0 <= int(entry) < n_columns:
+            columns.append(int(entry))
+        else:
+            raise InputError(
+                f"{key}: there is no column {entry}. Positions run from 0 to {n_columns - 1}"
+            )
+    return columns
+
+
 def column_relevance(
-    values: np.ndarray | pd.DataFrame, labels: np.ndarray, seed: int
+    values: np.ndarray | pd.DataFrame, labels: np.ndarray, seed: int, numbers: bool = False
 ) -> np.ndarray:
-    """Return `relevance` for columns of any dtype.
+    """Return `relevance`, or `numeric_relevance`, for columns of any dtype.
 
     Categories have no order for the filters to use. So each common one becomes a column of 0
     and 1, and the original column weighs as much as the best of these.
@@ -91,19 +159,23 @@ def column_relevance(
     Parameters
     ----------
     values : array or data frame of shape (n_rows, n_features)
-    labels : int array of shape (n_rows,)
+    labels : array of shape (n_rows,)
+        Each row's class as an int, or with `numbers` its outcome as a float.
     seed : int
+    numbers : bool, default=False
+        Whether the outcome is a number.
 
     Returns
     -------
     float array of shape (n_features,)
     """
+    weigh = numeric_relevance if numbers else relevance
     if isinstance(values, np.ndarray) and values.dtype.kind == "f":
-        return relevance(values, labels, seed)
+        return weigh(values, labels, seed)
     coded = [_coded(column) for _, column in pd.DataFrame(values).infer_objects().items()]
     widths = [columns.shape[1] for columns in coded]
     starts = np.cumsum([0, *widths[:-1]])
-    return np.maximum.reduceat(relevance(np.hstack(coded), labels, seed), starts)
+    return np.maximum.reduceat(weigh(np.hstack(coded), labels, seed), starts)
 
 
 def _coded(column: pd.Series) -> np.ndarray:

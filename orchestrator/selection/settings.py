@@ -12,6 +12,9 @@ from orchestrator.errors import suggest
 from orchestrator.sections import Section, Settings
 from searchers.registry import SEARCHERS
 
+AUTO = "auto"
+"""The `search.method` that chooses the model too. It has its own plan, and is no searcher."""
+
 _IMPORT_PATH = re.compile(r"\w+([.:]\w+)+")
 
 
@@ -23,6 +26,8 @@ class _SearchSettings(Section):
     min_features: int = Field(1, ge=1)
     max_features: int | None = Field(None, ge=1)
     features: list[str] = Field([], description="candidates, by name or pattern; default all")
+    keep: list[str] = Field([], description="features in every subset, by name or pattern")
+    groups: list[list[str]] = Field([], description="features that enter or leave together")
     guided: bool = Field(False, description="rank the features by quick filters first")
     parsimony: float = Field(0.0, ge=0, le=1, description="score that twice the features must gain")
     options: Settings = Field({}, description="of a searcher named by import path")
@@ -30,7 +35,16 @@ class _SearchSettings(Section):
     @field_validator("method")
     @classmethod
     def _is_known(cls, method: str) -> str:
-        return _known(method, SEARCHERS, "searcher")
+        return _known(method, [*SEARCHERS, AUTO], "searcher")
+
+    @field_validator("groups", mode="before")
+    @classmethod
+    def _are_lists_of_names(cls, groups: object) -> object:
+        if isinstance(groups, list) and all(isinstance(group, list) and group for group in groups):
+            return groups
+        raise ValueError(
+            f'expected a list of names for each group, as in [["a", "b"], ["c_*"]], got {groups!r}'
+        )
 
     @model_validator(mode="after")
     def _sizes_are_ordered(self) -> Self:
@@ -41,8 +55,10 @@ class _SearchSettings(Section):
         return self
 
     def in_use(self) -> Settings:
-        """Return the settings, less the tables of the searchers that were not chosen."""
-        return self._without(_unused_tables(self.method, SEARCHERS, "options"))
+        """Return the settings, less other searchers' tables and an empty `keep` or `groups`."""
+        unused = _unused_tables(self.method, [*SEARCHERS, AUTO], "options")
+        empty = {name for name in ("keep", "groups") if not getattr(self, name)}
+        return self._without(unused | empty)
 
 
 class Span(Section):

@@ -80,8 +80,17 @@ def test_a_guided_selector_finds_two_features_among_thousands():
     selector = SubsetSelector(guided=True, parsimony=0.02, options={"local": True}, budget=200)
     chosen = set(selector.fit(values, labels).get_support(indices=True))
     assert chosen >= {5, 1500} and len(chosen) <= 5
-    with pytest.raises(ValueError, match="needs a classifier"):
-        selector.set_params(estimator=Ridge()).fit(values, labels)
+
+
+@pytest.mark.parametrize("container", [np.asarray, pd.DataFrame])
+def test_a_guided_regressor_finds_two_features_among_hundreds(container):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(120, 500))
+    targets = values[:, 5] - values[:, 400] + 0.2 * rng.normal(size=120)
+    selector = SubsetSelector(
+        Ridge(), guided=True, parsimony=0.02, options={"local": True}, budget=40, cv=3
+    )
+    assert selector.fit(container(values), targets).get_support(indices=True).tolist() == [5, 400]
 
 
 @pytest.mark.parametrize(

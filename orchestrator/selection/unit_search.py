@@ -1,0 +1,132 @@
+"""One search that honours kept features and groups, whichever searcher it uses.
+
+The searcher proposes masks of free units, and knows nothing of the layout. The caller gets masks
+of columns, and owns the loop:
+
+    for masks in search.unscored():
+        search.add(score(masks))
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from orchestrator.selection.layout import Layout
+from orchestrator.selection.plugins import make_searcher
+from orchestrator.selection.settings import SearchSettings
+from searchers import Archive, Searcher
+from searchers.loop import unscored
+from searchers.parsimony import Parsimony
+
+
+class UnitSearch:
+    """A searcher and its archive, seen in terms of columns.
+
+    Parameters
+    ----------
+    settings : SearchSettings
+        The searcher, its budget and the limits on size, which must pass `layout.check`.
+    layout : Layout
+        The kept features and the groups.
+    seed : int
+        Seeds the searcher.
+    weights : float array of shape (n_columns,), optional
+        How promising each column is.
+    parsimony : Parsimony, optional
+        A penalty on a subset's size. A group counts as one feature, and kept features count.
+
+    Attributes
+    ----------
+    archive : Archive
+        The scores so far. Its masks and sizes are of free units.
+    """
+
+    def __init__(
+        self,
+        settings: SearchSettings,
+        layout: Layout,
+        seed: int,
+        weights: np.ndarray | None = None,
+        parsimony: Parsimony | None = None,
+    ) -> None:
+        self._layout = layout
+        fewest, most = layout.free_limits(settings.min_features, settings.max_features)
+        self._searcher: Searcher | None = None
+        if most > 0:
+            limits = {"min_features": max(fewest, 1), "max_features": most}
+            if weights is not None:
+                weights = layout.unit_weights(weights)
+            free_settings = settings.model_copy(update=limits)
+            self._searcher = make_searcher(free_settings, layout.n_units, seed, weights)
+
+        # No searcher proposes an empty mask, so the kept features alone are scored apart.
+        # The method "none" must end with every feature, and so gets no such rival.
+        self._tries_kept_alone = most == 0 or (fewest == 0 and settings.method != "none")
+        # An archive cannot hold masks of width 0. If all is kept, one entry stands for no column.
+        self._kept_alone = np.zeros((1, max(layout.n_units, 1)), bool)
+        self._batch = self._kept_alone
+
+        if parsimony is not None:
+            parsimony = _ParsimonyWithKept(**vars(parsimony), n_kept=layout.n_kept)
+        self.archive = Archive(self._capacity(settings.budget), parsimony)
+
+    def unscored(self) -> Iterator[np.ndarray]:
+        """Yield the subsets that need a score. Call `add` with each batch's before the next.
+
+        Yields
+        ------
+        bool array of shape (n_subsets, n_columns)
+        """
+        if self._tries_kept_alone:
+            yield self._layout.expand(self._kept_alone)
+        if self._searcher is not None:
+            for batch in unscored(self._searcher, self.archive):
+                self._batch = batch
+                yield self._layout.expand(batch)
+
+    def add(self, scores: Sequence[float] | np.ndarray) -> None:
+        """Record the scores of the last batch, of shape (n_subsets,)."""
+        self.archive.add(self._batch, scores)
+
+    @property
+    def best_mask(self) -> np.ndarray:
+        """The winner, as a bool array of shape (n_columns,)."""
+        return self._layout.expand(self.archive.best_mask[None])[0]
+
+    @property
+    def best_by_size(self) -> dict[int, float]:
+        """The best score at each size, counted as for `max_features`."""
+        n_kept = self._layout.n_kept
+        return {n_kept + n_free: score for n_free, score in self.archive.best_by_size.items()}
+
+    @property
+    def most_subsets(self) -> int:
+        """The most subsets that it will score."""
+        proposed = 0 if self._searcher is None else self._searcher.most_subsets
+        return min(self.archive.capacity, proposed + int(self._tries_kept_alone))
+
+    def trial_batch(self) -> np.ndarray:
+        """Return a typical batch to time, of shape (n_subsets, n_columns). It spoils the search."""
+        if self._searcher is None:
+            return self._layout.expand(self._kept_alone)
+        return self._layout.expand(np.array(self._searcher.ask(), bool))
+
+    def _capacity(self, budget: int | None) -> int:
+        """Return the budget, or the number of allowed subsets if that is less."""
+        if self._searcher is None:
+            return 1
+        apart = int(self._tries_kept_alone)
+        if budget is None:
+            budget = self._searcher.default_budget + apart
+        return min(budget, self._searcher.space.count(limit=budget) + apart)
+
+
+@dataclass(frozen=True)
+class _ParsimonyWithKept(Parsimony):
+    """Adds the kept features to the sizes that an archive of free units counts."""
+
+    n_kept: int = 0
+
+    def penalty(self, sizes: np.ndarray, best_score: float) -> np.ndarray:
+        return super().penalty(sizes + self.n_kept, best_score)
