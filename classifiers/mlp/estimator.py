@@ -35,6 +35,8 @@ class MLP(BaseClassifier):
         Training stops after this many epochs without a lower loss on the validation rows.
     random_state : int, RandomState or None, default=0
         It decides the initial weights, the batches and the validation rows.
+    balanced : bool, default=False
+        Whether every class gets the same total weight in the loss.
 
     Attributes
     ----------
@@ -48,6 +50,9 @@ class MLP(BaseClassifier):
         The number of hidden units that `weights_` was fitted with.
     """
 
+    # For pickles that lack the parameter.
+    balanced = False
+
     def __init__(
         self,
         hidden: int = 30,
@@ -59,6 +64,7 @@ class MLP(BaseClassifier):
         validation: float = 0.0,
         patience: int = 10,
         random_state: int | np.random.RandomState | None = 0,
+        balanced: bool = False,
     ) -> None:
         self.hidden = hidden
         self.epochs = epochs
@@ -68,6 +74,7 @@ class MLP(BaseClassifier):
         self.validation = validation
         self.patience = patience
         self.random_state = random_state
+        self.balanced = balanced
 
     def _settings(self) -> MLPSettings:
         return MLPSettings.model_validate(self._plain_parameters())
@@ -85,8 +92,9 @@ class MLP(BaseClassifier):
         shape = network.shape_of(n_features, settings.hidden, n_classes)
         draws = draw_weights(n_features, settings.hidden, n_classes, seed)
         train, validation = draw_batches(values, labels, settings, seed)
+        training = settings.training(labels, n_classes, seed)
         self.weights_, self.n_iter_ = network.fit(
-            shape, settings.training(seed), draws, train, validation, np.arange(n_features)
+            shape, training, draws, train, validation, np.arange(n_features)
         )
         self.hidden_ = settings.hidden
 

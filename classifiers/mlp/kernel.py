@@ -39,7 +39,7 @@ class MLPKernel(NetworkKernel[_Fold]):
         """Shuffle a fold's rows into batches. See `NetworkKernel.prepare`."""
         batches, validation = draw_batches(train, labels, self.settings, self.seed)
         return _Fold(
-            training=self.settings.training(self.seed),
+            training=self.settings.training(labels, self.folds.n_classes, self.seed),
             n_classes=self.folds.n_classes,
             draws=self._draws_for(features),
             train=batches,

@@ -68,13 +68,20 @@ class Shape(NamedTuple):
 
 
 class Training(NamedTuple):
-    """The settings of the training loop. The estimator `MLP` describes them."""
+    """The settings of the training loop. The estimator `MLP` describes most of them.
+
+    Attributes
+    ----------
+    class_weights : float32 array of shape (n_classes,), or None
+        What a row of each class counts in the loss. With None, numba compiles the weighting away.
+    """
 
     epochs: int
     learning_rate: float
     l2: float
     patience: int
     seed: int
+    class_weights: np.ndarray | None
 
 
 @njit(cache=True)
@@ -222,6 +229,7 @@ def backpropagate(
     outputs: np.ndarray,
     errors: np.ndarray,
     gradient: np.ndarray,
+    class_weights: np.ndarray | None = None,
 ) -> int:
     """Add the gradient of one block's summed cross-entropy to `gradient`.
 
@@ -240,6 +248,8 @@ def backpropagate(
     outputs : flat float32 array
         Work space for (n_classes, width).
     gradient : float32 array of shape (n_weights,)
+    class_weights : float32 array of shape (n_classes,), optional
+        What a row of each class counts in the sum.
 
     Returns
     -------
@@ -264,6 +274,8 @@ def backpropagate(
             truth = labels[block, row]
             cell = np.uint64(output_at + row)
             residual = outputs[cell] - np.float32(truth == label)
+            if class_weights is not None:
+                residual *= class_weights[max(truth, 0)]
             outputs[cell] = residual if truth >= 0 else np.float32(0)
 
         bias_sum = zero
@@ -297,6 +309,20 @@ def backpropagate(
     block_start = block * shape.n_inputs * width
     add_gradient(errors, x, block_start, shape.n_inputs, n_hidden, width, gradient)
     return n_rows
+
+
+@njit(cache=True, nogil=True)
+def _block_loss(
+    probabilities: np.ndarray, labels: np.ndarray, class_weights: np.ndarray | None
+) -> float:
+    """Return one block's summed `cross_entropy`, with the rows weighted by class if asked."""
+    if class_weights is None:
+        return cross_entropy(probabilities, labels)
+    loss = 0.0
+    for row, label in enumerate(labels):
+        if label >= 0:
+            loss -= class_weights[label] * np.log(probabilities[label * len(labels) + row])
+    return loss
 
 
 @njit(cache=True, nogil=True)
@@ -409,7 +435,16 @@ def fit(
         random_state = _shuffle(order, random_state)
         for batch in order:
             n_rows = backpropagate(
-                shape, weights, x_train, train.labels, batch, activations, outputs, errors, gradient
+                shape,
+                weights,
+                x_train,
+                train.labels,
+                batch,
+                activations,
+                outputs,
+                errors,
+                gradient,
+                training.class_weights,
             )
             # The bias correction goes into the step size (Kingma and Ba 2015, section 2).
             beta_1_power *= _BETA_1
@@ -428,7 +463,7 @@ def fit(
                 _forward_pass(
                     shape, weights, x_validation, block, validation_width, activations, outputs
                 )
-                loss += cross_entropy(outputs, validation.labels[block])
+                loss += _block_loss(outputs, validation.labels[block], training.class_weights)
             if loss < best_loss:
                 best_weights = weights.copy()
                 best_loss = loss

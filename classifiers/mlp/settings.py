@@ -1,7 +1,9 @@
 """The keys of `[classifier.mlp]` in a spec."""
 
+import numpy as np
 from pydantic import Field
 
+from classifiers.class_weights import class_weights
 from classifiers.kernel import ModelSettings
 from classifiers.mlp.network import SEED_LIMIT, Training
 
@@ -16,13 +18,20 @@ class MLPSettings(ModelSettings):
     l2: float = Field(1e-4, ge=0)
     validation: float = Field(0.0, ge=0, le=0.5, description="share of rows for early stopping")
     patience: int = Field(10, ge=1, description="epochs without gain on those rows")
+    balanced: bool = Field(False, description="weigh every class equally")
 
-    def training(self, seed: int) -> Training:
+    def training(self, labels: np.ndarray, n_classes: int, seed: int) -> Training:
         """Return what the training loop needs, in a form that compiled code can read.
 
         Parameters
         ----------
+        labels : int array of shape (n_rows,)
+            The classes of the training rows, including those for early stopping.
+        n_classes : int
         seed : int
             It decides the order of the batches in each epoch.
         """
-        return Training(self.epochs, self.learning_rate, self.l2, self.patience, seed % SEED_LIMIT)
+        weights = class_weights(labels, n_classes).astype(np.float32) if self.balanced else None
+        return Training(
+            self.epochs, self.learning_rate, self.l2, self.patience, seed % SEED_LIMIT, weights
+        )
