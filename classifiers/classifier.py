@@ -36,6 +36,10 @@ class Classifier(Generic[SettingsT]):
         Whether fitting uses a GPU if there is one.
     unavailable : callable
         `unavailable()` returns a message that says what to install, or None if the model can run.
+    regressor : class or None, default=None
+        The estimator that becomes a final model of a numeric outcome, if the model has one.
+    build_regressor : callable or None, default=None
+        `build_regressor(settings, seed)` returns an unfitted `regressor`.
     """
 
     description: str
@@ -45,3 +49,5 @@ class Classifier(Generic[SettingsT]):
     build: Callable[[SettingsT, int], BaseEstimator]
     uses_gpu: bool = False
     unavailable: Callable[[], str | None] = _always_available
+    regressor: type[BaseEstimator] | None = None
+    build_regressor: Callable[[SettingsT, int], BaseEstimator] | None = None

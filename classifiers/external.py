@@ -1,10 +1,11 @@
-"""Any scikit-learn classifier as a kernel."""
+"""Any scikit-learn classifier or regressor as a kernel."""
 
 import warnings
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import softmax
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator, clone, is_regressor
 from sklearn.exceptions import ConvergenceWarning
 
 from classifiers.kernel import Kernel
@@ -15,12 +16,15 @@ _LARGEST_VALUE = 1e15
 
 
 class ExternalKernel(Kernel):
-    """Fits a copy of a scikit-learn classifier for each fold and each subset.
+    """Fits a copy of a scikit-learn estimator for each fold and each subset.
 
-    Its `settings` are the unfitted classifier. See `Kernel` for the other parameters.
+    Its `settings` are the unfitted classifier, or a regressor if the outcome is numeric.
+    See `Kernel` for the other parameters.
+
     The training rows are shuffled, since some classifiers give ties to the earlier row.
     """
 
+    predicts_numbers: ClassVar[bool] = True
     settings: BaseEstimator
 
     def probabilities(self, masks: np.ndarray) -> np.ndarray:
@@ -30,14 +34,15 @@ class ExternalKernel(Kernel):
         for fold, (train, test) in enumerate(folds.splits):
             shuffled = train[shuffled_rows(len(train), self.seed)]
             labels = folds.labels[shuffled]
-            shares = np.zeros((len(masks), 1, len(test), folds.n_classes))
+            shares = np.zeros((len(masks), 1, len(test), folds.n_outputs))
             for mask, subset_shares in zip(masks, shares[:, 0], strict=True):
                 values = folds.scaled(fold, np.flatnonzero(mask))
                 train_values = values[shuffled]
                 model = fit_seeded(self.settings, train_values, labels, self.seed)
                 test_values = clip_extremes(values[test], train_values)
                 # A class that the training rows lack keeps the probability 0.
-                subset_shares[:, model.classes_] = class_shares(model, test_values)
+                outputs = model.classes_ if folds.n_classes else [0]
+                subset_shares[:, outputs] = class_shares(model, test_values)
             by_fold.append(shares)
         return np.concatenate(by_fold, axis=2)
 
@@ -45,14 +50,15 @@ class ExternalKernel(Kernel):
 def fit_seeded(
     estimator: BaseEstimator, values: np.ndarray, labels: np.ndarray, seed: int
 ) -> BaseEstimator:
-    """Return a copy of a classifier, fitted reproducibly.
+    """Return a copy of an estimator, fitted reproducibly.
 
     Parameters
     ----------
-    estimator : scikit-learn classifier
+    estimator : scikit-learn classifier or regressor
         It is left as it is.
     values : float array of shape (n_rows, n_features)
-    labels : int array of shape (n_rows,)
+    labels : array of shape (n_rows,)
+        Classes, or the numbers that a regressor is to predict.
     seed : int
         The copy's `random_state`, if it has that parameter and the user left it at None.
     """
@@ -85,21 +91,23 @@ def clip_extremes(values: np.ndarray, train_values: np.ndarray) -> np.ndarray:
 
 
 def class_shares(model: BaseEstimator, values: np.ndarray) -> np.ndarray:
-    """Return a classifier's probabilities, or stand-ins if it has none.
+    """Return a classifier's probabilities, stand-ins if it has none, or a regressor's numbers.
 
     The stand-in is the softmax of the decision function, or else 1 for the predicted class.
     It picks the class that the model picks, but is not calibrated.
 
     Parameters
     ----------
-    model : fitted scikit-learn classifier
+    model : fitted scikit-learn classifier or regressor
     values : float array of shape (n_rows, n_features)
 
     Returns
     -------
-    float array of shape (n_rows, n_classes)
-        The columns are in the order of `model.classes_`.
+    float array of shape (n_rows, n_outputs)
+        The columns are in the order of `model.classes_`. A regressor has one column.
     """
+    if is_regressor(model):
+        return model.predict(values).reshape(len(values), 1)
     if hasattr(model, "predict_proba"):
         return model.predict_proba(values)
     if hasattr(model, "decision_function"):

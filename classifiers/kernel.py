@@ -28,6 +28,11 @@ class ModelSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
+def as_list(setting: object) -> object:
+    """Let one value stand for a list of choices, in a validator of `ModelSettings`."""
+    return setting if isinstance(setting, list) else [setting]
+
+
 @dataclass(frozen=True)
 class Folds:
     """A table with its cross-validation splits.
@@ -36,10 +41,10 @@ class Folds:
     ----------
     values : float array of shape (n_rows, n_features)
         Unscaled. NaN marks a missing value.
-    labels : int array of shape (n_rows,)
-        The class of each row, counted from zero.
+    labels : array of shape (n_rows,)
+        The class of each row, counted from zero. If `n_classes` is 0, the floats to predict.
     n_classes : int
-        The number of classes, including any that these rows lack.
+        The number of classes, including any that these rows lack. 0 for a numeric outcome.
     splits : sequence of Split
         One for each fold. A row may be tested in several folds, or in none.
     scaling : {"zscore", "minmax", "none"}, default="zscore"
@@ -51,6 +56,11 @@ class Folds:
     n_classes: int
     splits: Sequence[Split]
     scaling: ScalingMethod = "zscore"
+
+    @property
+    def n_outputs(self) -> int:
+        """The numbers predicted for a row: one for each class, or the one numeric outcome."""
+        return max(self.n_classes, 1)
 
     @cached_property
     def scalings(self) -> list[Scaling]:
@@ -118,10 +128,13 @@ class Kernel(ABC):
         The largest subset that the model can fit, if it has a limit.
     quadratic_in_rows : bool
         Whether the time grows with the square of the rows, so that long tables need subsampling.
+    predicts_numbers : bool
+        Whether it also takes folds with a numeric outcome.
     """
 
     most_features: ClassVar[int | None] = None
     quadratic_in_rows: ClassVar[bool] = False
+    predicts_numbers: ClassVar[bool] = False
 
     def __init__(self, folds: Folds, settings: object, seed: int) -> None:
         self.folds = folds
@@ -140,12 +153,13 @@ class Kernel(ABC):
 
         Returns
         -------
-        float array of shape (n_subsets, n_choices, n_tests, n_classes)
-            Class probabilities, in the order of `folds.test_rows`.
+        float array of shape (n_subsets, n_choices, n_tests, n_outputs)
+            Class probabilities, in the order of `folds.test_rows`. For a numeric outcome, the one
+            output is the predicted number.
         """
 
     def confusions(self, masks: np.ndarray) -> np.ndarray:
-        """Return confusion matrices, pooled over the folds.
+        """Return confusion matrices, pooled over the folds. The outcome must be classes.
 
         Parameters
         ----------

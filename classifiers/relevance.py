@@ -15,6 +15,9 @@ _DISTANCE_DECIMALS = 6
 # features, and leaves every feature a chance.
 _RANK_OFFSET = 2.0
 _RANK_DECAY = 1.25
+# ReliefF needs classes, so numbers are cut at these quantiles. Thirds can show a target that rises
+# or falls, and leave a small table enough rows in each class.
+_BIN_QUANTILES = (1 / 3, 2 / 3)
 
 
 def relevance(values: np.ndarray, labels: np.ndarray, seed: int) -> np.ndarray:
@@ -36,13 +39,52 @@ def relevance(values: np.ndarray, labels: np.ndarray, seed: int) -> np.ndarray:
     float array of shape (n_features,)
         Positive, and larger for a more relevant feature. The weights do not sum to 1.
     """
+    scaled, labels = _scaled_sample(values, labels, seed)
+    return _weights(_between_class_squares(scaled, labels), _relief(scaled, labels))
+
+
+def numeric_relevance(values: np.ndarray, targets: np.ndarray, seed: int) -> np.ndarray:
+    """Weigh each feature as `relevance` does, for a numeric outcome.
+
+    The squared correlation finds features that matter alone. ReliefF, on the low, middle and high
+    third of the targets, finds those that matter only together.
+
+    Parameters
+    ----------
+    values : float array of shape (n_rows, n_features)
+        Unscaled. NaN marks a missing value.
+    targets : float array of shape (n_rows,)
+    seed : int
+        It decides which rows are sampled.
+
+    Returns
+    -------
+    float array of shape (n_features,)
+        Positive, and larger for a more relevant feature. The weights do not sum to 1.
+    """
+    scaled, targets = _scaled_sample(values, targets, seed)
+    correlations = np.mean(scaled * _z_scores(targets[:, None].astype(float)), axis=0)
+    # Many targets may equal an edge, such as the zeros of a count. They get a bin of their own.
+    edges = np.quantile(targets, _BIN_QUANTILES)
+    bins = np.searchsorted(edges, targets, "left") + np.searchsorted(edges, targets, "right")
+    return _weights(correlations**2, _relief(scaled, bins))
+
+
+def _scaled_sample(
+    values: np.ndarray, labels: np.ndarray, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the z-scores and the labels of a sample of the rows, in random order."""
     rows = np.random.default_rng(seed).permutation(len(labels))[:_MOST_ROWS]
-    values = values[rows]
-    labels = labels[rows]
-    scaled = Scaling.fit(values, "zscore").apply(values)
-    rank_alone = _ranks(_between_class_squares(scaled, labels))
-    rank_together = _ranks(_relief(scaled, labels))
-    return (_RANK_OFFSET + np.minimum(rank_alone, rank_together)) ** -_RANK_DECAY
+    return _z_scores(values[rows]), labels[rows]
+
+
+def _z_scores(values: np.ndarray) -> np.ndarray:
+    return Scaling.fit(values, "zscore").apply(values)
+
+
+def _weights(alone: np.ndarray, together: np.ndarray) -> np.ndarray:
+    """Turn two filters' scores into weights. All three have the shape (n_features,)."""
+    return (_RANK_OFFSET + np.minimum(_ranks(alone), _ranks(together))) ** -_RANK_DECAY
 
 
 def _ranks(scores: np.ndarray) -> np.ndarray:
