@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from classifiers.registry import CLASSIFIERS, name_of
+from classifiers.registry import CLASSIFIERS, ESTIMATORS, kind_of
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class StoredEstimator:
     Attributes
     ----------
     kind : str
-        The model's name in the registry, such as "mlp".
+        The model's name in the registry, such as "knn". Its regressor is "knn_regressor".
     parameters : mapping
         The arguments of the estimator's constructor.
     arrays : mapping of str to ndarray
@@ -34,14 +34,14 @@ def store(estimator: BaseEstimator) -> StoredEstimator:
     Parameters
     ----------
     estimator : estimator
-        A fitted estimator of a registered classifier.
+        A fitted classifier or regressor of a registered model.
 
     Raises
     ------
     TypeError
         If the estimator is not one of ours.
     """
-    kind = name_of(estimator)
+    kind = kind_of(estimator)
     if kind is None:
         raise TypeError(
             f"expected the estimator of one of {', '.join(CLASSIFIERS)}, "
@@ -56,7 +56,7 @@ def store(estimator: BaseEstimator) -> StoredEstimator:
 def restore(stored: StoredEstimator) -> BaseEstimator:
     """Return the fitted estimator that `store` was given.
 
-    This imports no optional library. Ask `CLASSIFIERS[stored.kind].unavailable()` whether the
+    This imports no optional library. Ask `classifier_of(stored.kind).unavailable()` whether the
     estimator can predict on this machine.
 
     Parameters
@@ -67,9 +67,9 @@ def restore(stored: StoredEstimator) -> BaseEstimator:
     Raises
     ------
     KeyError
-        If no classifier has the name `stored.kind`.
+        If no estimator is of the kind `stored.kind`.
     """
-    estimator = CLASSIFIERS[stored.kind].estimator(**stored.parameters)
+    estimator = ESTIMATORS[stored.kind](**stored.parameters)
     for name, array in stored.arrays.items():
         if _is_learned(name):
             setattr(estimator, name, array if array.ndim else array.item())

@@ -1,6 +1,6 @@
 """k nearest neighbours. Start with `kernel.py`.
 
-- `settings.py`, `estimator.py`: the spec's keys, and the scikit-learn estimator `KNN`.
+- `settings.py`, `estimator.py`: the spec's keys, and the estimators `KNN` and `KNNRegressor`.
 - `kernel.py`: picks a neighbour search and counts the votes.
 - `geometry.py`: the distance, which both searches compute to the last bit.
 - `tiles.py`: the search for small tables, a whole batch of subsets at once.
@@ -8,7 +8,7 @@
 """
 
 from classifiers.classifier import Classifier
-from classifiers.knn.estimator import KNN, build
+from classifiers.knn.estimator import KNN, KNNRegressor, build, build_regressor
 from classifiers.knn.kernel import KNNKernel
 from classifiers.knn.settings import KNNSettings
 
@@ -18,4 +18,6 @@ CLASSIFIER = Classifier(
     estimator=KNN,
     kernel=KNNKernel,
     build=build,
+    regressor=KNNRegressor,
+    build_regressor=build_regressor,
 )

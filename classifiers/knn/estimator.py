@@ -1,8 +1,8 @@
-"""k nearest neighbours as a scikit-learn estimator."""
+"""k nearest neighbours as scikit-learn estimators."""
 
 import numpy as np
 
-from classifiers.base import BaseClassifier
+from classifiers.base import BaseClassifier, BasePredictor, BaseRegressor
 from classifiers.kernel import Folds
 from classifiers.knn.kernel import KNNKernel
 from classifiers.knn.settings import KNNSettings
@@ -12,32 +12,12 @@ from classifiers.row_order import shuffled_rows
 _ORDER_SEED = 0
 
 
-class KNN(BaseClassifier):
-    """k nearest neighbours by Euclidean distance.
-
-    Of equally near rows a random one counts, so it does not matter how the rows were sorted. The
-    seed is fixed. Features are not scaled, so put a scaler before it if their units differ.
-
-    Parameters
-    ----------
-    k : int, default=5
-        The number of neighbours that vote, from 1 to 1,000. With fewer training rows, all vote.
-
-    Attributes
-    ----------
-    classes_ : array of shape (n_classes,)
-        The classes, sorted.
-    values_ : float array of shape (n_rows, n_features)
-        The training rows, shuffled. Of equally near rows, the earlier one here counts.
-    labels_ : int array of shape (n_rows,)
-        Their classes, as indices into `classes_`.
-    """
-
-    def __init__(self, k: int = 5) -> None:
-        self.k = k
+class _Neighbours(BasePredictor):
+    """Stores the training rows, and has the kernel predict from them."""
 
     def _settings(self) -> KNNSettings:
-        return KNNSettings.model_validate({"k": [self._plain_parameters()["k"]]})
+        parameters = self._plain_parameters()
+        return KNNSettings.model_validate(parameters | {"k": [parameters["k"]]})
 
     def _fit(self, values: np.ndarray, labels: np.ndarray) -> None:
         # Only prediction needs k, but scikit-learn expects `fit` to refuse a bad parameter.
@@ -46,11 +26,11 @@ class KNN(BaseClassifier):
         self.values_ = values[order]
         self.labels_ = labels[order]
 
-    def _probabilities(self, values: np.ndarray) -> np.ndarray:
+    def _outputs(self, values: np.ndarray, n_classes: int) -> np.ndarray:
+        """Map rows (n_rows, n_features) to (n_rows, n_outputs). Numbers have 0 classes."""
         n_train = len(self.labels_)
-        n_classes = len(self.classes_)
         # The kernel checks no bounds, and a stored model may have been damaged.
-        labels_are_known = np.isin(self.labels_, range(n_classes)).all()
+        labels_are_known = not n_classes or np.isin(self.labels_, range(n_classes)).all()
         if not labels_are_known or len(self.values_) != n_train:
             raise ValueError("the stored rows and labels do not match")
 
@@ -66,6 +46,63 @@ class KNN(BaseClassifier):
         return kernel.probabilities(all_features)[0, 0]
 
 
+class KNN(_Neighbours, BaseClassifier):
+    """k nearest neighbours by Euclidean distance.
+
+    Of equally near rows a random one counts, so it does not matter how the rows were sorted. The
+    seed is fixed. Features are not scaled, so put a scaler before it if their units differ.
+
+    Parameters
+    ----------
+    k : int, default=5
+        The number of neighbours that vote, from 1 to 1,000. With fewer training rows, all vote.
+    balanced : bool, default=False
+        Whether a vote is divided by the number of training rows in its class.
+
+    Attributes
+    ----------
+    classes_ : array of shape (n_classes,)
+        The classes, sorted.
+    values_ : float array of shape (n_rows, n_features)
+        The training rows, shuffled. Of equally near rows, the earlier one here counts.
+    labels_ : int array of shape (n_rows,)
+        Their classes, as indices into `classes_`.
+    """
+
+    # For pickles that lack the parameter.
+    balanced = False
+
+    def __init__(self, k: int = 5, balanced: bool = False) -> None:
+        self.k = k
+        self.balanced = balanced
+
+    def _probabilities(self, values: np.ndarray) -> np.ndarray:
+        return self._outputs(values, len(self.classes_))
+
+
+class KNNRegressor(_Neighbours, BaseRegressor):
+    """The mean target of the k nearest neighbours, which are found as `KNN` finds them.
+
+    Parameters
+    ----------
+    k : int, default=5
+        The number of neighbours, from 1 to 1,000. With fewer training rows, all count.
+
+    Attributes
+    ----------
+    values_ : float array of shape (n_rows, n_features)
+        The training rows, shuffled. Of equally near rows, the earlier one here counts.
+    labels_ : float array of shape (n_rows,)
+        Their targets.
+    """
+
+    def __init__(self, k: int = 5) -> None:
+        self.k = k
+
+    def _predictions(self, values: np.ndarray) -> np.ndarray:
+        return self._outputs(values, n_classes=0)[:, 0]
+
+
 def build(settings: KNNSettings, seed: int) -> KNN:
     """Return an unfitted `KNN`.
 
@@ -76,4 +113,9 @@ def build(settings: KNNSettings, seed: int) -> KNN:
     seed : int
         Unused, since `KNN` shuffles its rows with a fixed seed.
     """
-    return KNN(settings.k[0])
+    return KNN(settings.k[0], settings.balanced)
+
+
+def build_regressor(settings: KNNSettings, seed: int) -> KNNRegressor:
+    """Return an unfitted `KNNRegressor`. The parameters are those of `build`."""
+    return KNNRegressor(settings.k[0])

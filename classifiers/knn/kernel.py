@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 from numba import njit
 
+from classifiers.class_weights import class_weights
 from classifiers.kernel import Folds, Kernel
 from classifiers.knn.geometry import split_by_scale
 from classifiers.knn.products import ProductSearch
@@ -25,7 +26,8 @@ class KNNKernel(Kernel):
     """k nearest neighbours, with the best of several k.
 
     The neighbours are found once, for the largest k. Each k is one of the kernel's `choices`.
-    A tied vote goes to the first class, as in scikit-learn.
+    A tied vote goes to the first class, as in scikit-learn. For a numeric outcome, the prediction
+    is the mean of the neighbours.
 
     Parameters
     ----------
@@ -37,6 +39,7 @@ class KNNKernel(Kernel):
     """
 
     quadratic_in_rows: ClassVar[bool] = True
+    predicts_numbers: ClassVar[bool] = True
 
     def __init__(
         self, folds: Folds, settings: KNNSettings, seed: int = 0, *, shuffle: bool = True
@@ -54,15 +57,34 @@ class KNNKernel(Kernel):
         order = shuffled_rows(n_rows, seed) if shuffle else np.arange(n_rows)
         self._tags = np.empty_like(order)
         self._tags[order] = np.arange(n_rows)
-        # By tag. Unsigned, because labels are used as indices: see `classifiers.simd`.
-        self._labels = np.array(folds.labels[order], dtype=np.uint32)
+        # By tag. Classes are unsigned, because they are used as indices: see `classifiers.simd`.
+        self._labels = np.array(folds.labels[order], dtype=np.uint32 if folds.n_classes else float)
+
+        # What a vote for each class counts for each test row: (n_tests, n_classes).
+        self._vote_weights = None
+        if settings.balanced and folds.n_classes:
+            by_fold = [
+                class_weights(folds.labels[train], folds.n_classes) for train, _ in folds.splits
+            ]
+            self._vote_weights = np.array(by_fold)[folds.test_folds]
 
     def probabilities(self, masks: np.ndarray) -> np.ndarray:
-        """Return each class's share of the votes. See `Kernel.probabilities` for the shapes."""
-        return _vote_shares(self._nearest(masks), self._labels, self._ks, self.folds.n_classes)
+        """Return each class's share of the votes, or the mean. See `Kernel.probabilities`."""
+        nearest = self._nearest(masks)
+        if not self.folds.n_classes:
+            return _neighbour_means(nearest, self._labels, self._ks)
+        shares = _vote_shares(nearest, self._labels, self._ks, self.folds.n_classes)
+        if self._vote_weights is not None:
+            shares *= self._vote_weights
+            shares /= shares.sum(axis=-1, keepdims=True)
+        return shares
 
     def confusions(self, masks: np.ndarray) -> np.ndarray:
-        """Count straight from the votes, which is faster. See `Kernel.confusions`."""
+        """Count straight from unweighted votes, which is faster. See `Kernel.confusions`."""
+        if not self.folds.n_classes:
+            raise ValueError("a numeric outcome has no confusion matrix")
+        if self._vote_weights is not None:
+            return super().confusions(masks)
         return _vote_confusions(
             self._nearest(masks), self._labels, self._ks, self.folds.n_classes, self.folds.truth
         )
@@ -80,6 +102,35 @@ class KNNKernel(Kernel):
             ]
         by_part = [search.nearest(masks) for search in self._searches[search_class]]
         return by_part[0] if len(by_part) == 1 else np.concatenate(by_part, axis=1)
+
+
+@njit(cache=True, nogil=True)
+def _neighbour_means(nearest: np.ndarray, targets: np.ndarray, ks: np.ndarray) -> np.ndarray:
+    """Return the mean target of the k nearest rows, for each k.
+
+    Parameters
+    ----------
+    nearest, ks
+        As in `_vote_shares`.
+    targets : float array of shape (n_rows,)
+        The target of the row with each tag.
+
+    Returns
+    -------
+    float array of shape (n_subsets, n_choices, n_tests, 1)
+    """
+    n_subsets, n_tests, _ = nearest.shape
+    means = np.empty((n_subsets, len(ks), n_tests, 1))
+    for subset in range(n_subsets):
+        for test in range(n_tests):
+            total = 0.0
+            counted = 0
+            for choice in range(len(ks)):
+                for rank in range(counted, ks[choice]):
+                    total += targets[nearest[subset, test, rank]]
+                counted = ks[choice]
+                means[subset, choice, test, 0] = total / counted
+    return means
 
 
 @njit(cache=True, nogil=True)

@@ -2,9 +2,9 @@
 
 from typing import Annotated
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field
 
-from classifiers.kernel import ModelSettings
+from classifiers.kernel import ModelSettings, as_list
 
 
 class KNNSettings(ModelSettings):
@@ -15,11 +15,12 @@ class KNNSettings(ModelSettings):
     k : list of int, default=[5]
         The numbers of neighbours to try. A subset scores as its best k does. One number may
         stand for a list.
+    balanced : bool, default=False
+        Whether a vote is divided by the number of training rows in its class. It has no effect on
+        a numeric outcome.
     """
 
-    k: list[Annotated[int, Field(ge=1, le=1000)]] = Field([5], min_length=1)
-
-    @field_validator("k", mode="before")
-    @classmethod
-    def _as_list(cls, k: object) -> object:
-        return k if isinstance(k, list) else [k]
+    k: Annotated[
+        list[Annotated[int, Field(ge=1, le=1000)]], Field(min_length=1), BeforeValidator(as_list)
+    ] = Field([5])
+    balanced: bool = Field(False, description="weigh every class equally")

@@ -10,6 +10,9 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from classifiers import KNN, LLGMN, MLP
 from classifiers.kernel import Folds
+from classifiers.knn.estimator import KNNRegressor
+from classifiers.linear.estimator import Linear, LinearRegressor
+from classifiers.rbf.estimator import RBF, RBFRegressor
 from classifiers.registry import CLASSIFIERS, has_kernel, kernel_for
 from classifiers.stored import StoredEstimator, restore, store
 from orchestrator import SubsetSelector
@@ -33,6 +36,12 @@ def default_estimator(name):
         KNN(),
         MLP(),
         LLGMN(),
+        KNN(balanced=True),
+        Linear(),
+        RBF(),
+        KNNRegressor(),
+        LinearRegressor(),
+        RBFRegressor(),
         SubsetSelector(budget=30),
         SubsetSelector(RidgeClassifier(), budget=2, cv=2),
     ],
@@ -75,7 +84,8 @@ def test_a_restored_estimator_predicts_as_the_stored_one_did(name):
 
 def test_restoring_sets_only_learned_attributes():
     arrays = dict.fromkeys(["k", "predict", "__class__", "n_features_in_"], np.array(9))
-    assert vars(restore(StoredEstimator("knn", {"k": 3}, arrays))) == {"k": 3, "n_features_in_": 9}
+    restored = restore(StoredEstimator("knn", {"k": 3}, arrays))
+    assert vars(restored) == {"k": 3, "balanced": False, "n_features_in_": 9}
 
 
 def test_another_librarys_estimator_cannot_be_stored():

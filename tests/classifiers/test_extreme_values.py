@@ -17,7 +17,7 @@ from orchestrator.table import FeatureTable
 
 LARGEST = np.finfo(float).max
 EXTREMES = [1e12, 1e37, -1e37, 1e300, LARGEST, -LARGEST]
-OURS = ["knn", "mlp", "llgmn"]
+OURS = ["knn", "linear", "rbf", "mlp", "llgmn"]
 THEIRS = ["sklearn.tree.DecisionTreeClassifier", "sklearn.naive_bayes.GaussianNB"]
 SCALINGS = ["zscore", "minmax", "none"]
 
