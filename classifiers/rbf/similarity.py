@@ -1,10 +1,17 @@
 """Distances between rows, and the radial basis function of them."""
 
-import numpy as np
+import math
 
-# A similarity of exp(-100) is as good as 0. Far smaller ones lead to subnormal numbers, on which
+import numpy as np
+from numba import njit
+
+# A similarity of exp(-64) is as good as 0. Far smaller ones lead to subnormal numbers, on which
 # processors are many times slower.
-_LEAST_EXPONENT = -100.0
+_LEAST_EXPONENT = -64.0
+# exp(x) is exp(x / 256) squared eight times. That argument lies within 1/4 of zero, where 13 terms
+# of the Taylor series are exact. They are listed from the highest power down.
+_SQUARINGS = 8
+_TAYLOR_TERMS = tuple(1 / math.factorial(power) for power in reversed(range(13)))
 # Any central value serves as a column's origin, so a sample of about this many rows will do.
 _ORIGIN_SAMPLE_ROWS = 64
 
@@ -58,8 +65,12 @@ def own_distances(rows: np.ndarray) -> np.ndarray:
     return between
 
 
+@njit(cache=True, nogil=True, fastmath={"contract"})
 def similarities(between: np.ndarray, gamma: float) -> np.ndarray:
-    """Return `exp(-gamma * between)`.
+    """Return `exp(-gamma * between)`, to 13 digits.
+
+    Without AVX-512, NumPy's `exp` takes one float64 at a time, and lasts as long as the fit.
+    Plain arithmetic compiles to vector instructions.
 
     Parameters
     ----------
@@ -67,6 +78,15 @@ def similarities(between: np.ndarray, gamma: float) -> np.ndarray:
         From `distances`.
     gamma : float
     """
-    exponents = between * -gamma
-    exponents.clip(_LEAST_EXPONENT, 0, out=exponents)
-    return np.exp(exponents, out=exponents)
+    result = np.empty(between.shape)
+    for row in range(between.shape[0]):
+        for centre in range(between.shape[1]):
+            exponent = min(max(-gamma * between[row, centre], _LEAST_EXPONENT), 0.0)
+            reduced = exponent / (1 << _SQUARINGS)
+            value = 0.0
+            for term in _TAYLOR_TERMS:
+                value = value * reduced + term
+            for _ in range(_SQUARINGS):
+                value *= value
+            result[row, centre] = value
+    return result

@@ -18,6 +18,7 @@ from classifiers.linear.estimator import Linear, LinearRegressor
 from classifiers.rbf.estimator import RBF, RBFRegressor
 from classifiers.rbf.expansion import MOST_EXACT_ROWS
 from classifiers.rbf.leave_out import one_fit_serves_all
+from classifiers.rbf.similarity import similarities
 from classifiers.registry import CLASSIFIERS
 from classifiers.stored import restore, store
 
@@ -187,6 +188,13 @@ def test_a_large_offset_in_the_features_costs_no_precision(estimator):
     values, targets, _ = table(SHAPES["long"], "numbers")
     expected = cross_val_predict(estimator, values, targets)
     np.testing.assert_allclose(cross_val_predict(estimator, values + 1e8, targets), expected)
+
+
+def test_similarities_equal_numpys_exponential():
+    between = np.geomspace(1e-9, 1e200, 9000).reshape(3, -1)
+    np.testing.assert_allclose(
+        similarities(between, 0.7), np.exp(-0.7 * between), rtol=1e-13, atol=1e-27
+    )
 
 
 def test_equal_columns_so_large_that_the_penalty_is_lost_are_still_fitted():
