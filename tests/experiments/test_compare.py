@@ -16,15 +16,20 @@ from experiments.display.text_table import TextTable
 from experiments.results.json_records import as_json
 from experiments.results.observations import read_runs
 from experiments.results.pooling import compare_runs
+from experiments.results.report.verdict import comparison_headline, comparison_sentences
 from experiments.statistics.anova import anova
 from experiments.statistics.comparison import compare_groups
 from tests.commands import hivesift, logged_runs
 
 
-def compared(*sources, by="variant", metric="held_out_score", uri=None):
+def compared_in_full(*sources, by="variant", metric="held_out_score", uri=None, test_share=None):
     uri = uri or os.environ["MLFLOW_TRACKING_URI"]
     runs = [run for source in sources for run in read_runs(str(source), by, metric, uri)]
-    return as_json(compare_runs(runs, metric, None))
+    return compare_runs(runs, metric, test_share)
+
+
+def compared(*sources, **options):
+    return as_json(compared_in_full(*sources, **options))
 
 
 def test_the_papers_sums_of_squares_give_its_f_and_p():
@@ -40,9 +45,8 @@ def test_the_papers_sums_of_squares_give_its_f_and_p():
 
 def test_welch_friedman_and_the_corrected_t_test_agree_with_their_oracles():
     values = np.random.default_rng(0).normal([[0], [1], [3]], [[1], [2], [1]], (3, 20))
-    found = compare_groups(
-        {n: dict(enumerate(v)) for n, v in zip("abc", values, strict=True)}, "m", 0.2
-    )
+    groups = {name: dict(enumerate(runs)) for name, runs in zip("abc", values, strict=True)}
+    found = compare_groups(groups, "m", 0.2, single_splits=True)
     assert found.tests["welch"].p == pytest.approx(anova_oneway(list(values)).pvalue)
     assert found.tests["friedman"].p == pytest.approx(stats.friedmanchisquare(*values).pvalue)
     plain_t = stats.ttest_rel(values[0], values[2]).statistic
@@ -51,6 +55,34 @@ def test_welch_friedman_and_the_corrected_t_test_agree_with_their_oracles():
     assert [pair.p_holm for pair in found.pairs] == pytest.approx(
         multipletests(raw, method="holm")[1]
     )
+
+
+@pytest.fixture
+def table_of_runs(tmp_path):
+    scores = [0.81, 0.83, 0.82, 0.80, 0.91, 0.92, 0.94, 0.90]
+    runs = {"variant": list("aaaabbbb"), "repeat": [0, 1, 2, 3] * 2, "held_out_score": scores}
+    pd.DataFrame(runs).to_csv(tmp_path / "runs.csv", index=False)
+    return tmp_path / "runs.csv"
+
+
+def test_a_table_of_runs_says_what_cannot_be_concluded(table_of_runs):
+    comparison = compared_in_full(table_of_runs)
+    [pair] = comparison.pairs
+    assert pair.p_tukey < 0.05
+    assert (pair.p_corrected, pair.p_holm) == (None, None)
+    assert "new subjects cannot be concluded" in comparison_sentences(comparison)[0]
+    assert comparison_headline(comparison).endswith("on new subjects is not known")
+
+
+def test_a_table_with_a_test_share_gets_the_corrected_t_test(table_of_runs):
+    options = ["--test-share", 0.25, "--json"]
+    found = json.loads(
+        hivesift("compare", table_of_runs, *options, cwd=table_of_runs.parent).stdout
+    )
+    a, b = pd.read_csv(table_of_runs)["held_out_score"].to_numpy().reshape(2, 4)
+    corrected_t = stats.ttest_rel(b, a).statistic / np.sqrt(1 + 4 / 3)
+    assert found["paired"]["test"] == "resampled"
+    assert found["pairs"][0]["p_corrected"] == pytest.approx(2 * stats.t.sf(corrected_t, 3))
 
 
 def study(load, out):
@@ -69,6 +101,11 @@ def test_a_folder_its_summary_and_mlflow_give_the_same_figures(ray_cluster, tmp_
         wine.summary["anova"],
         wine.summary["pairs"],
     )
+    assert from_folder["paired"]["test"] == "subjects"
+    assert None not in [pair["p_corrected"] for pair in from_folder["pairs"]]
+    # A study's runs are whole cross-validations, so no test share makes them single splits.
+    assert compared(wine.folder, test_share=0.2)["pairs"] == from_folder["pairs"]
+    assert compared(wine.folder, metric="search_score")["paired"]["test"] is None
     assert list(compared(wine.folder, by="search.method")["groups"]) == ["ga", "none"]
 
     mixed = compared(wine.folder, iris.folder)

@@ -126,26 +126,45 @@ def test_users_names_stay_text_with_thirty_variants_and_5000_features(ray_cluste
     assert "<b>$x_" in drawn and "<i>a" in drawn
 
 
+def variant_with(**changes):
+    figures = {field.name: None for field in fields(VariantSummary)}
+    figures |= {"held_out_score": 0.7, "held_out_interval": (0.55, 0.82), "p_held_out": 0.04}
+    figures |= {"search_score": 0.9, "chance_score": 0.6, "p_value": 0.04, "shuffles": 30}
+    figures |= {"metric": "accuracy", "beats_guessing": True}
+    return VariantSummary(**figures | changes)
+
+
 @pytest.mark.parametrize(
     ("changes", "start"),
     [
-        ({}, "Better than chance"),
-        ({"shuffles": 3, "p_value": 0.25}, "Better than guessing"),
-        ({"p_value": 0.2}, "Not clearly better than chance"),
-        ({"beats_guessing": False}, "Not shown to carry over"),
-        ({"held_out_score": None}, "Not tested"),
         (
-            {"shuffles": 3, "p_value": 0.25, "beats_guessing": False},
-            "0.70 on unseen subjects, against 0.90 in the search; too few",
+            {},
+            "Better than chance: 0.70 (95% interval 0.55 to 0.82) on unseen subjects, against 0.90",
         ),
+        ({"p_value": 0.2}, "Better than chance"),
+        ({"shuffles": 3, "p_value": 0.25}, "Better than chance"),
+        ({"beats_guessing": False}, "Better than chance"),
+        ({"p_held_out": 0.06}, "Not clearly better than chance"),
+        ({"held_out_score": None}, "Not tested"),
+        ({"p_held_out": None, "held_out_interval": None}, "Better than guessing: 0.70 on unseen"),
+        ({"p_held_out": None, "beats_guessing": False}, "Not clearly better than chance"),
     ],
 )
 def test_the_headline_says_whether_the_result_is_real(changes, start):
-    figures = {field.name: None for field in fields(VariantSummary)}
-    figures |= {"held_out_score": 0.7, "search_score": 0.9, "chance_score": 0.6}
-    figures |= {"metric": "accuracy", "p_value": 0.04, "shuffles": 30, "beats_guessing": True}
-    variant = VariantSummary(**figures | changes)
-    assert study_verdict({"v": variant}, ReportParts()).headline.startswith(start)
+    assert study_verdict({"v": variant_with(**changes)}, ReportParts()).headline.startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("p", "start"), [(0.02, "Better than chance"), (0.04, "Probably better than chance")]
+)
+def test_the_best_of_two_variants_needs_half_the_p_value(p, start):
+    variants = {"worse": variant_with(held_out_score=0.6), "best": variant_with(p_held_out=p)}
+    assert study_verdict(variants, ReportParts()).headline.startswith(start)
+
+
+def test_too_few_shuffles_are_not_taken_for_a_search_that_found_nothing():
+    verdict = study_verdict({"v": variant_with(shuffles=3, p_value=0.25)}, ReportParts())
+    assert "too few shuffles" in " ".join(verdict.sentences)
 
 
 def test_make_ui_shows_the_studys_runs_in_a_browser(paf, tmp_path):

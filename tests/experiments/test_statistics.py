@@ -8,9 +8,10 @@ from statsmodels.stats.oneway import anova_oneway
 from statsmodels.stats.proportion import proportion_confint
 
 from experiments.statistics.anova import Untestable, anova
-from experiments.statistics.intervals import wilson
+from experiments.statistics.intervals import beats_guessing, rate_intervals
 from experiments.statistics.selection import p_value, stability
 from experiments.statistics.tukey import tukey_pairs
+from orchestrator.scoring.rates import effective_subjects, wilson
 
 
 def unequal_groups(seed):
@@ -87,13 +88,38 @@ def test_tukey_takes_a_group_with_one_run():
 @pytest.mark.parametrize(("hits", "trials"), [(0, 5), (1, 1), (3, 8), (60, 60), (812, 1000)])
 def test_wilsons_interval_agrees_with_scipy(hits, trials):
     theirs = stats.binomtest(hits, trials).proportion_ci(method="wilson")
-    assert wilson(hits, trials) == pytest.approx((hits / trials, *theirs), abs=1e-8)
+    assert wilson(hits / trials, trials) == pytest.approx(tuple(theirs), abs=1e-8)
 
 
 def test_wilsons_interval_takes_fractional_counts():
     theirs = proportion_confint(3.53, 7.88, method="wilson")
-    assert wilson(3.53, 7.88)[1:] == pytest.approx(theirs, abs=1e-8)
-    assert wilson(0, 0) is None
+    assert wilson(3.53 / 7.88, 7.88) == pytest.approx(theirs, abs=1e-8)
+
+
+def test_the_effective_number_of_subjects_falls_when_one_has_most_rows():
+    assert effective_subjects(np.repeat([0, 1, 2, 3], 5)) == 4
+    assert effective_subjects(np.repeat([0, 1, 2], [8, 1, 1])) == pytest.approx(100 / 66)
+
+
+def test_each_rate_is_measured_on_the_subjects_that_it_is_about():
+    # 12 negative and 8 positive subjects, of three rows each.
+    counts = 3 * np.array([[9, 3], [2, 6]])
+    found = rate_intervals(counts, np.repeat([0, 1], [36, 24]), np.arange(60) // 3)
+    subjects = {"accuracy": (15, 20), "sensitivity": (6, 8), "specificity": (9, 12)}
+    for name, (hits, trials) in (subjects | {"precision": (6, 9)}).items():
+        theirs = proportion_confint(hits, trials, method="wilson")
+        assert found[name] == pytest.approx((hits / trials, *theirs), abs=1e-8)
+
+
+def test_a_rate_without_trials_has_no_interval():
+    never_positive = np.array([[5, 0], [5, 0]])
+    assert rate_intervals(never_positive, np.arange(10) % 2, np.arange(10))["precision"] is None
+
+
+def test_the_same_counts_beat_guessing_only_if_they_come_from_enough_subjects():
+    counts, rows = np.array([[35, 15], [15, 35]]), np.arange(100)
+    assert beats_guessing(counts, rows // 50, groups=rows)
+    assert not beats_guessing(counts, rows // 50, groups=rows // 10)
 
 
 @pytest.mark.parametrize(

@@ -6,14 +6,21 @@ import shutil
 import numpy as np
 import pytest
 
+from experiments import run_study
 from experiments.io.databases.simulated import af_record
 from experiments.io.formats import FOLDER_FORMAT
-from experiments.results.model_files import load_model
+from experiments.results.model_files import load_model, model_path
+from experiments.results.observations import read_runs
+from experiments.results.pooling import compare_runs
 from experiments.results.report.page import write_report
+from experiments.results.summary import read_summary
 from orchestrator import InputError
 from tests.commands import PROJECT, answers_of, hivesift, rows_of, runs_of, summary_of
 
 FIXTURES = sorted((PROJECT / "tests" / "fixtures").glob("format-*"))
+# Models have one format so far, which the first folder's fixture shows.
+RECORD_MODELS = FIXTURES[0] / "record-models"
+OLDER_RUNS = "made by an earlier release"
 
 
 @pytest.fixture(params=FIXTURES, ids=lambda path: path.name)
@@ -38,14 +45,73 @@ def test_it_is_reported_compared_and_predicted_from(stored):
         assert now == pytest.approx(then, abs=1e-4)
 
 
+def model_files(folder):
+    return {
+        path.name: (path.stat().st_mtime_ns, path.read_bytes()) for path in folder.glob("models/*")
+    }
+
+
 def test_its_spec_resumes_from_its_journal_with_no_job_redone(stored):
     before = runs_of(stored / "out")
+    models = model_files(stored / "out")
     hivesift("run", "out/spec.toml", "--out", "out", cwd=stored)
+    assert model_files(stored / "out") == models
     execution = summary_of(stored / "out")["execution"]
     assert execution["resumed"] == execution["jobs"]
     # A later release may add columns, but must keep these.
     after = [{column: run[column] for column in before[0]} for run in runs_of(stored / "out")]
     assert after == before
+
+
+@pytest.fixture
+def format_1(tmp_path):
+    return shutil.copytree(FIXTURES[0], tmp_path / "format-1") / "out"
+
+
+def test_figures_that_a_format_1_folder_lacks_the_data_for_are_null(format_1):
+    as_stored = read_summary(format_1).as_json()
+    resumed = run_study(format_1 / "spec.toml", out=format_1).summary
+    for summary in as_stored, resumed:
+        variants = summary["variants"].values()
+        assert [(v["held_out_interval"], v["p_held_out"]) for v in variants] == [(None, None)] * 3
+        assert [(p["p_corrected"], p["p_holm"]) for p in summary["pairs"]] == [(None, None)] * 3
+    for name, variant in resumed["variants"].items():
+        assert variant["final_features"] == load_model(model_path(format_1, name)).model.features
+    assert f"These runs were {OLDER_RUNS}" in (format_1 / "report.html").read_text()
+
+
+def test_more_repeats_in_a_format_1_folder_bring_a_notice_that_runs_are_mixed(format_1):
+    done = hivesift("run", "spec.toml", "--out", ".", "--repeats", 3, cwd=format_1)
+    notice = f"6 of these 9 runs were {OLDER_RUNS}"
+    assert notice in " ".join(done.stderr.split())
+    assert notice in (format_1 / "report.html").read_text()
+    assert summary_of(format_1)["variants"]["knn"]["older_repeats"] == [0, 1]
+    assert {row["repeat"] for row in rows_of((format_1 / "predictions.csv").read_text())} == {"2"}
+
+
+def compared(*folders):
+    metric = "held_out_score"
+    runs = [run for folder in folders for run in read_runs(str(folder), "variant", metric, "")]
+    return compare_runs(runs, metric, None)
+
+
+def test_a_comparison_of_old_and_new_runs_says_so(format_1, tmp_path, ray_cluster):
+    new = run_study(format_1 / "spec.toml", only=["knn"], out=tmp_path / "new").folder
+    assert any(OLDER_RUNS in note for note in compared(format_1, new).notes)
+    assert compared(FIXTURES[1] / "out").notes == []
+
+
+def test_a_study_that_was_run_under_both_formats_is_not_taken_for_one(format_1):
+    comparison = compared(format_1, FIXTURES[1] / "out")
+    assert any(OLDER_RUNS in note for note in comparison.notes)
+    assert sum(group.runs for group in comparison.groups.values()) == 12
+
+
+def test_the_stored_predictions_give_the_stored_paired_test():
+    folder = FIXTURES[1] / "out"
+    stored = [pair["p_corrected"] for pair in summary_of(folder)["pairs"]]
+    assert None not in stored
+    assert [pair.p_corrected for pair in compared(folder).pairs] == pytest.approx(stored)
 
 
 def answers(path, scratch):
@@ -56,13 +122,12 @@ def answers(path, scratch):
 
 
 @pytest.mark.parametrize("experiment", ["paf_plus", "af_abc", "af_cnn", "qt_llgmn"])
-def test_its_models_of_records_answer_as_they_did(stored, tmp_path, experiment):
+def test_its_models_of_records_answer_as_they_did(tmp_path, experiment):
     if experiment == "af_cnn":
         pytest.importorskip("torch", reason="needs the cnn extra")
-    models = stored / "record-models"
-    before = json.loads((models / "answers.json").read_text())[experiment]
+    before = json.loads((RECORD_MODELS / "answers.json").read_text())[experiment]
     expected = [cell if isinstance(cell, str) else pytest.approx(cell, rel=1e-3) for cell in before]
-    assert answers(models / f"{experiment}.npz", tmp_path) == expected
+    assert answers(RECORD_MODELS / f"{experiment}.npz", tmp_path) == expected
 
 
 @pytest.mark.parametrize(

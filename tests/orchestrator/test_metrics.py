@@ -1,3 +1,5 @@
+from typing import get_args
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,6 +8,7 @@ from sklearn import metrics as oracle
 
 from classifiers.kernel import count_confusions
 from orchestrator.scoring import metrics, roc
+from orchestrator.scoring.classes import Classes
 
 
 @given(seed=st.integers(0, 999), classes=st.integers(2, 5))
@@ -35,3 +38,44 @@ def test_metrics_equal_scikit_learns(seed, classes):
 def test_the_second_class_is_the_positive_one():
     found = metrics.describe(np.array([[7, 1], [2, 5]]))
     assert [found[name] for name in ("tp", "fn", "fp", "tn")] == [5, 2, 1, 7]
+
+
+def random_predictions(seed, n_classes):
+    """Return an outcome, and the truth and predictions of 60 rows. Many probabilities tie."""
+    rng = np.random.default_rng(seed)
+    truth = rng.permutation(np.minimum(np.arange(60) % 6, n_classes - 1))
+    votes = rng.multinomial(4, [1 / n_classes] * n_classes, 60) + np.eye(n_classes)[truth]
+    outcome = Classes(tuple("abcde"[:n_classes]))
+    return outcome, truth, outcome.decide(votes / 5)
+
+
+@pytest.mark.parametrize("metric", get_args(metrics.Metric))
+@given(seed=st.integers(0, 999), classes=st.integers(2, 5))
+def test_the_rows_influences_add_up_to_zero(metric, seed, classes):
+    outcome, truth, predicted = random_predictions(seed, classes)
+    influences = outcome.influence(truth, predicted, metric)
+    assert influences.any()
+    assert influences.sum() == pytest.approx(0, abs=1e-6)
+
+
+@given(seed=st.integers(0, 999), classes=st.integers(2, 5))
+def test_the_squared_influences_on_accuracy_add_up_to_its_binomial_variance(seed, classes):
+    outcome, truth, predicted = random_predictions(seed, classes)
+    rate = np.mean(truth == predicted.labels)
+    squares = outcome.influence(truth, predicted, "accuracy") ** 2
+    assert squares.sum() == pytest.approx(rate * (1 - rate) / len(truth))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_influence_on_the_roc_area_agrees_with_a_jackknife(seed):
+    outcome, truth, predicted = random_predictions(seed, 2)
+    scores = predicted.probabilities[:, 1]
+    without_row = [
+        oracle.roc_auc_score(np.delete(truth, row), np.delete(scores, row))
+        for row in range(len(truth))
+    ]
+    losses = oracle.roc_auc_score(truth, scores) - np.array(without_row)
+    # Leaving a row out shrinks only its own class.
+    class_sizes = np.bincount(truth)[truth]
+    expected = losses * (class_sizes - 1) / class_sizes
+    assert outcome.influence(truth, predicted, "roc_auc") == pytest.approx(expected)
