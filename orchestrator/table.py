@@ -24,7 +24,7 @@ class FeatureTable:
     names
         The name of each feature.
     labels : array of shape (n_rows,)
-        What is to be predicted. For classes, an index into `outcome.classes`.
+        What is to be predicted. For classes, an index into `outcome.classes`. Else a float.
     outcome
         What the labels mean.
     groups : int array of shape (n_rows,)

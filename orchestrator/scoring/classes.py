@@ -1,5 +1,6 @@
 """The outcome of a classification."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,12 @@ from orchestrator.scoring.rates import effective_subjects, wilson
 from orchestrator.scoring.settings import ProtocolSettings
 from orchestrator.scoring.splits import shuffled_labels
 
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
+# Most columns show within so many rows that they have more values than there are classes.
+_GLANCE_ROWS = 200
+# A copy of the label leaves at most this share of the errors that guessing makes.
+_COPY_ERROR_SHARE = 0.02
+
 
 @dataclass(frozen=True)
 class Classes(Outcome):
@@ -22,13 +29,29 @@ class Classes(Outcome):
     Of two classes, the second is the positive one. `Outcome` documents the methods.
     """
 
+    task = "classification"
+
     classes: tuple[str, ...]
 
     @property
     def n_outputs(self) -> int:
         return len(self.classes)
 
+    @property
+    def named_by_numbers(self) -> bool:
+        """Whether all names are numbers, so that the user may have meant a quantity."""
+        return all(map(_NUMBER.fullmatch, self.classes))
+
+    def metric_for(self, requested: str) -> str:
+        if requested == "r2":
+            raise InputError(
+                "protocol.metric 'r2' is for a number, and the label is read as classes. "
+                "Choose another metric, such as balanced_accuracy, or use --task regression"
+            )
+        return requested
+
     def check(self, labels: np.ndarray, groups: np.ndarray, protocol: ProtocolSettings) -> None:
+        self.metric_for(protocol.metric)
         if len(self.classes) < 2:
             raise InputError(f"the data have one class only ('{self.classes[0]}'); two are needed")
         rows = np.bincount(labels, minlength=len(self.classes))
@@ -42,6 +65,27 @@ class Classes(Outcome):
             self._check_fills(rows, "rows", "search_folds", protocol.search_folds)
         else:
             self._check_fills(subjects, "subjects", "search_folds", protocol.search_folds)
+
+    def looks_copied(self, column: np.ndarray, labels: np.ndarray) -> bool:
+        # A copy has no more values than there are classes, and all but settles the class.
+        n_classes = len(self.classes)
+        # This spares a wide table the sorting of every column. A set counts each NaN as distinct.
+        head = column[:_GLANCE_ROWS]
+        if len(set(head.tolist())) > n_classes and not np.isnan(head).any():
+            return False
+
+        known = ~np.isnan(column)
+        levels, codes = np.unique(column[known], return_inverse=True)
+        if not 1 < len(levels) <= n_classes:
+            return False
+        counts = np.zeros((len(levels), n_classes))
+        np.add.at(counts, (codes, labels[known]), 1)
+        # Both rules answer with the commonest class: of the row's value, or of all rows.
+        errors_with_column = known.sum() - counts.max(axis=1).sum()
+        errors_by_guessing = known.sum() - counts.sum(axis=0).max()
+        return bool(
+            errors_by_guessing and errors_with_column <= _COPY_ERROR_SHARE * errors_by_guessing
+        )
 
     def strata(self, labels: np.ndarray) -> np.ndarray:
         return labels
@@ -114,6 +158,10 @@ class Classes(Outcome):
     def label_names(self, labels: np.ndarray) -> list[str]:
         return [self.classes[label] for label in labels.tolist()]
 
+    def labels_named(self, names: Sequence[str]) -> np.ndarray:
+        code_of = {name: code for code, name in enumerate(self.classes)}
+        return np.array([code_of[name] for name in names])
+
     def answers(self, predicted: Predicted) -> list[tuple[str | float, ...]]:
         labels = predicted.labels
         probabilities = predicted.probabilities[np.arange(len(labels)), labels].tolist()
@@ -130,8 +178,12 @@ class Classes(Outcome):
         return cells.reshape(n_classes, n_classes)
 
     def _check_fills(self, counts: np.ndarray, unit: str, key: str, folds: int) -> None:
-        if counts.min() < folds:
-            raise InputError(
-                f"class '{self.classes[counts.argmin()]}' has {counts.min()} {unit}, fewer than "
-                f"protocol.{key} = {folds}. Add {unit}, or lower it with --set protocol.{key}=N"
-            )
+        if counts.min() >= folds:
+            return
+        message = (
+            f"class '{self.classes[counts.argmin()]}' has {counts.min()} {unit}, fewer than "
+            f"protocol.{key} = {folds}. Add {unit}, or lower it with --set protocol.{key}=N"
+        )
+        if self.named_by_numbers:
+            message += ". If the label is a quantity and not a class, add --task regression"
+        raise InputError(message)

@@ -15,8 +15,8 @@ from typing import Literal
 
 import numpy as np
 
-Metric = Literal["accuracy", "balanced_accuracy", "f1", "mcc", "roc_auc"]
-"""The values of `protocol.metric`. For each, higher is better."""
+Metric = Literal["accuracy", "balanced_accuracy", "f1", "mcc", "roc_auc", "r2"]
+"""The values of `protocol.metric`. For each, higher is better. "r2" is in `residuals.py`."""
 
 # Well below the one row that an occupied cell holds at least, and well above rounding error.
 _DERIVATIVE_STEP_ROWS = 1e-3

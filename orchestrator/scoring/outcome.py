@@ -7,13 +7,16 @@ outcome to stratify, shuffle, score and explain them.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from classifiers.kernel import Kernel
+from orchestrator.scoring.residuals import ResidualSums
 from orchestrator.scoring.roc import RocCounts
 from orchestrator.scoring.settings import ProtocolSettings
+
+Task = Literal["classification", "regression"]
 
 
 class Predicted(NamedTuple):
@@ -24,6 +27,7 @@ class Predicted(NamedTuple):
     labels : array of shape (n_rows,)
         The predicted labels, coded as the true ones are.
     probabilities : float array of shape (n_rows, n_classes)
+        A number has no classes, so then there are no columns.
     """
 
     labels: np.ndarray
@@ -32,18 +36,21 @@ class Predicted(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Tally:
-    """Counts that sum up some predictions. Those of several folds can be pooled.
+    """Counts or sums that describe some predictions. Those of several folds can be pooled.
 
     Attributes
     ----------
     confusion : shape (n_classes, n_classes)
-        Rows are true classes, and columns are predicted ones.
+        Rows are true classes, and columns are predicted ones. Empty for a number.
     roc
         What a ROC curve needs. Empty where none is wanted.
+    residuals
+        What the metrics of a number need. None for classes.
     """
 
-    confusion: list[list[int]]
+    confusion: list[list[int]] = field(default_factory=list)
     roc: list[RocCounts] = field(default_factory=list)
+    residuals: ResidualSums | None = None
 
 
 @dataclass(frozen=True)
@@ -55,9 +62,9 @@ class HeldOut:
     metrics
         Every metric, by its column in `runs.csv`.
     confusion : shape (n_classes, n_classes)
-        Rows are true classes, and columns are predicted ones.
+        Rows are true classes, and columns are predicted ones. Empty for a number.
     roc
-        The true-positive rates at 101 evenly spaced false-positive rates.
+        The true-positive rates at 101 evenly spaced false-positive rates. Empty for a number.
     """
 
     metrics: dict[str, float]
@@ -71,8 +78,10 @@ class Outcome(ABC):
     In every method, `labels`, `truth` and `groups` have shape (n_rows,).
     """
 
+    task: ClassVar[Task]
+    """The field's word for predicting it."""
     classes: tuple[str, ...]
-    """The names of the classes."""
+    """The names of the classes. A number has none."""
 
     @property
     @abstractmethod
@@ -80,12 +89,24 @@ class Outcome(ABC):
         """How many numbers a model gives for a row."""
 
     @abstractmethod
+    def metric_for(self, requested: str) -> str:
+        """Return the metric that a spec's `protocol.metric` means here, or raise `InputError`."""
+
+    @abstractmethod
     def check(self, labels: np.ndarray, groups: np.ndarray, protocol: ProtocolSettings) -> None:
-        """Raise `InputError` if these labels cannot fill the protocol's folds."""
+        """Raise `InputError` if these labels do not suit the protocol's folds or its metric."""
+
+    @abstractmethod
+    def looks_copied(self, column: np.ndarray, labels: np.ndarray) -> bool:
+        """Return whether a feature, of shape (n_rows,), seems to be the label in other terms."""
 
     @abstractmethod
     def strata(self, labels: np.ndarray) -> np.ndarray:
-        """Return a whole number from 0 for each row. Folds get equal shares of each number."""
+        """Return a whole number from 0 for each row. Rows with similar labels share one."""
+
+    def fold_strata(self, labels: np.ndarray, groups: np.ndarray) -> np.ndarray:
+        """Return the strata to draw folds by. Folds get equal shares of each."""
+        return self.strata(labels)
 
     @abstractmethod
     def shuffled(self, labels: np.ndarray, groups: np.ndarray, seed: int) -> np.ndarray:
@@ -144,6 +165,10 @@ class Outcome(ABC):
     @abstractmethod
     def label_names(self, labels: np.ndarray) -> list[str] | list[float]:
         """Return the labels as a user knows them."""
+
+    @abstractmethod
+    def labels_named(self, names: Sequence[str]) -> np.ndarray:
+        """Undo `label_names`, from text. A stranger raises `KeyError` or `ValueError`."""
 
     @abstractmethod
     def answers(self, predicted: Predicted) -> list[tuple[str | float, ...]]:

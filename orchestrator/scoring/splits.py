@@ -1,7 +1,7 @@
 """Folds, subsamples and shuffles that keep each subject's rows together.
 
 Throughout, `strata` and `groups` are int arrays of shape (n_rows,). `groups` is each row's
-subject. `strata` comes from `Outcome.strata`: for classes it is the class.
+subject. `strata` comes from `Outcome.fold_strata`: for classes it is the class.
 """
 
 import warnings

@@ -1,11 +1,11 @@
 """From the results of one repeat's jobs to its run, with the three scores."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from orchestrator.runtime.runs import Run, SearchTrace
-from orchestrator.scoring.predictions import Predictions
+from orchestrator.scoring.predictions import FoldPredictions, Predictions
 from orchestrator.selection.results import ChanceResult, FoldResult, SearchResult, SelectionResult
 from orchestrator.table import FeatureTable
 
@@ -35,11 +35,8 @@ def assemble_run(
     chance_scores = [result.score for result in results if isinstance(result, ChanceResult)]
 
     outcome = table.outcome
+    metric = outcome.metric_for(metric)
     held_out = outcome.pooled(folds) if folds else None
-    kept = [fold.predictions for fold in folds if fold.predictions]
-    predictions = None
-    if folds and len(kept) == len(folds):
-        predictions = Predictions.pooled(kept, outcome, metric, table.labels, table.groups)
     held_out_metrics = held_out.metrics if held_out else {}
     scores = {
         "search_score": main.score,
@@ -60,5 +57,15 @@ def assemble_run(
         chance_scores=chance_scores,
         search=SearchTrace(main.choice, main.history, main.best_by_size),
         held_out=held_out,
-        predictions=predictions,
+        predictions=pooled_predictions([fold.predictions for fold in folds], table, metric),
     )
+
+
+def pooled_predictions(
+    folds: Sequence[FoldPredictions | None], table: FeatureTable, metric: str
+) -> Predictions | None:
+    """Join the predictions of a repeat's outer folds. Return None unless all kept theirs."""
+    kept = [fold for fold in folds if fold]
+    if not folds or len(kept) < len(folds):
+        return None
+    return Predictions.pooled(kept, table.outcome, metric, table.labels, table.groups)

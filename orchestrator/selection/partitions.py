@@ -76,9 +76,9 @@ class Partitions:
             strata = table.outcome.strata(labels[rows])
             rows = rows[subsample(strata, protocol.subsample, seed_for("subsample"))]
 
-        strata = table.outcome.strata(labels[rows])
         # To split by row, each row is made a subject of its own.
         groups = table.groups[rows] if protocol.search_split == "group" else rows
+        strata = table.outcome.fold_strata(labels[rows], groups)
         splits = []
         for draw in range(protocol.fold_draws):
             seed = seed_for(f"folds {draw}" if draw else "folds")
@@ -94,5 +94,5 @@ class Partitions:
 def _outer_folds(partitions: Partitions, repeat: int) -> list[Split]:
     table = partitions.table
     seed = derive_seed(partitions.seed, repeat, "outer folds")
-    strata = table.outcome.strata(table.labels)
+    strata = table.outcome.fold_strata(table.labels, table.groups)
     return stratified_folds(strata, table.groups, partitions.protocol.outer_folds, seed)
