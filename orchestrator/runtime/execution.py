@@ -30,6 +30,8 @@ class Execution:
 
     Attributes
     ----------
+    repeats
+        How many were asked for, and any further ones that the journal held whole.
     jobs, resumed
         How many jobs the study has, and how many of them the journal already held.
     runs
@@ -38,6 +40,7 @@ class Execution:
         The jobs that did not.
     """
 
+    repeats: int
     jobs: int
     resumed: int
     runs: list[Run]
@@ -125,7 +128,7 @@ def execute(
 
     place = {variant: place for place, variant in enumerate(plans)}
     runs.sort(key=lambda run: (place[run.variant], run.repeat))
-    return Execution(len(jobs), len(jobs) - len(to_do), runs, sorted(failures))
+    return Execution(repeats, len(jobs), len(jobs) - len(to_do), runs, sorted(failures))
 
 
 def run_from_journal(plans: Plans, journal: Journal, variant: str, repeat: int) -> Run:

@@ -32,6 +32,8 @@ class RoleKind(StrEnum):
     """The main search again, with shuffled labels."""
     WITHIN = "within"
     """Learn from each subject's first rows, and predict the same subject's later rows."""
+    BASELINE = "baseline"
+    """One outer fold of a plain model on all features. No variant has this role."""
     FINAL = "final model"
     """Fit the model that `predict` uses. It belongs to no repeat."""
 
@@ -45,7 +47,7 @@ class Role:
 
     def __str__(self) -> str:
         # Seeds and journal keys derive from this text, so stored studies depend on it.
-        numbered = self.kind in (RoleKind.OUTER, RoleKind.CHANCE)
+        numbered = self.kind in (RoleKind.OUTER, RoleKind.CHANCE, RoleKind.BASELINE)
         return f"{self.kind}-{self.index}" if numbered else str(self.kind)
 
     def __repr__(self) -> str:

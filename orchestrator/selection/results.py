@@ -71,6 +71,13 @@ class SearchResult(Assessment):
     evaluations: int | None
 
 
+@dataclass(frozen=True, kw_only=True)
+class BaselineResult(Tally):
+    """A baseline's tally of an outer fold's held-out rows, with `predictions` if they are kept."""
+
+    predictions: FoldPredictions | None = None
+
+
 SelectionResult = SearchResult | FoldResult | ChanceResult
 
 RESULT_TYPES: dict[RoleKind, type[SelectionResult]] = {
