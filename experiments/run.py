@@ -3,7 +3,7 @@
 import json
 import logging
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Exit, Option
 
@@ -19,13 +19,20 @@ def command(
         str | None, Option(metavar="PATH|NAME", help="A path, a database's name or 'simulated'.")
     ] = None,
     label: Annotated[
-        str | None, Option(metavar="COLUMN", help="Of a table: the column of classes.")
+        str | None, Option(metavar="COLUMN", help="Of a table: the column to predict.")
     ] = None,
     group: Annotated[
         str | None, Option(metavar="COLUMN", help="Of a table: the column of subjects.")
     ] = None,
     ignore: Annotated[
         str | None, Option(metavar="COLUMN,...", help="Of a table: columns to leave out.")
+    ] = None,
+    keep: Annotated[
+        str | None, Option(metavar="COLUMN,...", help="Features that every subset must have.")
+    ] = None,
+    task: Annotated[
+        Literal["classification", "regression"] | None,
+        Option(help="Of a table. Default: guessed from the label."),
     ] = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Output folder. Default: results/NAME-HASH.")
@@ -67,6 +74,8 @@ def command(
         "data.label": label,
         "data.group": group,
         "data.ignore": names(ignore) or None,
+        "data.task": task,
+        "search.keep": names(keep) or None,
         "repeats": repeats,
         "seed": seed,
     }

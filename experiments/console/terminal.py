@@ -11,7 +11,7 @@ from rich.table import Table
 
 from experiments.display.text_table import TextTable
 from experiments.results.report import tabulation
-from experiments.results.report.verdict import comparison_sentences, study_verdict
+from experiments.results.report.verdict import comparison_sentences, whole_verdict
 from experiments.results.summary import NO_REPEAT, Summary
 from experiments.results.write import StudyOutput
 from experiments.statistics.anova import Anova
@@ -52,11 +52,11 @@ def show_study(study: StudyOutput) -> None:
         What `write_results` returned.
     """
     summary = study.summary
-    verdict = study_verdict(summary.variants, study.report)
+    verdict = whole_verdict(summary, study.report)
     blocks: list[str | TextTable] = [
         _heading(summary, n_runs=len(study.runs)),
         " ".join(verdict.sentences),
-        *tabulation.score_tables(summary.variants, study.report),
+        *tabulation.score_tables(summary, study.report),
     ]
     missing_runs = {(job.variant, job.repeat) for job in summary.failed if job.repeat != NO_REPEAT}
     if missing_runs:

@@ -28,6 +28,11 @@ def number(value: float | None, style: str = ".3f") -> str:
     return MISSING if value is None else format(value, style)
 
 
+def span(interval: tuple[float, float] | None) -> str:
+    """Write an interval as "0.71 to 0.85", or a dash if it was not measured."""
+    return MISSING if interval is None else f"{interval[0]:.2f} to {interval[1]:.2f}"
+
+
 def probability(p: float | None) -> str:
     """Write a p-value with four decimals, or with an exponent if those would all be 0."""
     return number(p, ".2e" if p and p < 1e-4 else ".4f")

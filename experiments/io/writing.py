@@ -13,6 +13,8 @@ from typing import TextIO
 # A spreadsheet would run such text as a formula, so it is written with an apostrophe in front.
 # Text that already has apostrophes there gets one more, so that `unescape` is exact.
 _FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+# From here on, 12 digits could cut off all that tells one number from another, as in a timestamp.
+_LARGE_NUMBER = 1e6
 
 
 @contextlib.contextmanager
@@ -48,7 +50,8 @@ def write_rows(file: TextIO, rows: Iterable[Iterable[object]]) -> None:
     """Write rows to an open file as CSV.
 
     A list becomes one cell, joined by `;`. None, NaN and infinity become empty cells.
-    Floats keep 12 significant digits. Text that looks like a formula is escaped.
+    Floats keep 12 significant digits, and large ones all. Text that looks like a formula is
+    escaped.
     """
     writer = csv.writer(file, lineterminator="\n")
     writer.writerows(map(_cell, row) for row in rows)
@@ -65,5 +68,9 @@ def _cell(value: object) -> str:
     if isinstance(value, str):
         return f"'{value}" if _FORMULA.match(value) else value
     if isinstance(value, float):
-        return f"{value:.12g}" if math.isfinite(value) else ""
+        if not math.isfinite(value):
+            return ""
+        if abs(value) >= _LARGE_NUMBER:
+            return repr(float(value)).removesuffix(".0")
+        return f"{value:.12g}"
     return "" if value is None else str(value)

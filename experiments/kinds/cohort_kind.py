@@ -51,6 +51,8 @@ class CohortKind(Kind[RecordDataT, CohortSource]):
         """Build the table from the records. It is called only if the cache has no copy."""
 
     def open(self, data: RecordDataT) -> CohortSource:
+        if data.task == "regression":
+            raise InputError("--task regression is for tables: the labels of records are classes")
         if data.source == SIMULATED:
             cohort = self.simulation()
         else:

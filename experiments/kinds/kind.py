@@ -121,6 +121,8 @@ class Kind(ABC, Generic[DataT, SourceT]):
     """What it adds to the report and the terminal."""
     gives_signals: ClassVar[bool] = False
     """Whether it has a plan for a classifier that reads whole signals, such as the CNN."""
+    has_baselines: ClassVar[bool] = True
+    """Whether its table holds features and a label, so that a plain model could learn from it."""
 
     @property
     def data_keys(self) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from experiments.display.text_table import TextTable
 from experiments.kinds.settings import VariantSettings
+from orchestrator.scoring.outcome import Outcome
 
 # Every command and worker imports the kinds, and must not wait for Matplotlib.
 if TYPE_CHECKING:
@@ -48,9 +49,9 @@ class ReportParts:
 
     rows: str = "rows"
 
-    def metric(self, variant: VariantSettings) -> str:
+    def metric(self, variant: VariantSettings, outcome: Outcome) -> str:
         """Return the name of what the variant's three scores measure."""
-        return variant.protocol.metric
+        return outcome.metric_for(variant.protocol.metric)
 
     def needs_marks(self, variant: VariantSettings) -> bool:
         """Return whether the variant's model learns from each new subject's labelled rows."""

@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
+from orchestrator.scoring.outcome import Task
 from orchestrator.scoring.settings import ProtocolSettings
 from orchestrator.sections import Section
 from orchestrator.selection.settings import ClassifierSettings, SearchSettings
@@ -34,7 +35,8 @@ class DataSettings(Section):
     source: str = Field("", description="a database's name, a path or 'simulated'")
     features: str = Field("table", description="the kind of study")
 
-    label: Name = Field(None, description="the column of classes")
+    label: Name = Field(None, description="the column to predict")
+    task: Task | None = Field(None, description="of a table; by default guessed from the label")
     group: Name = Field(None, description="the column of subjects")
     ignore: Names = Field([], description="columns that are no features")
     positive: Name = Field(None, description="of two classes, the one to detect")

@@ -17,10 +17,11 @@ from experiments.results.versions import versions
 from orchestrator.runtime.runs import Run, SearchTrace
 
 _BAND_QUANTILES = (0.1, 0.5, 0.9)
-# These three keep the file small. A figure could not show more.
+# These four keep the file small. A figure could not show more.
 _MOST_FEATURES = 200
 _CONVERGENCE_POINTS = 60
 _ROC_DECIMALS = 4
+_SCATTER_POINTS = 500
 
 
 class Band(NamedTuple):
@@ -30,6 +31,13 @@ class Band(NamedTuple):
     low: list[float]
     median: list[float]
     high: list[float]
+
+
+class Scatter(NamedTuple):
+    """The labels of some rows, and the numbers that were predicted for them."""
+
+    observed: list[float]
+    predicted: list[float]
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,8 @@ class VariantDetails:
         Mean held-out counts. Rows are true classes.
     roc : list of float
         Mean true-positive rates at evenly spaced false-positive rates.
+    scatter : Scatter
+        For a number, in place of those two: a sample of one repeat's held-out predictions.
     training : dict of str to list of float
         The first repeat's loss and accuracy by epoch.
     """
@@ -57,6 +67,7 @@ class VariantDetails:
     best_by_size: Band | None = None
     confusion: list[list[float]] | None = None
     roc: list[float] | None = None
+    scatter: Scatter | None = None
     training: dict[str, list[float]] | None = None
 
 
@@ -142,8 +153,19 @@ def _variant(runs: Sequence[Run], shares: Mapping[str, float]) -> VariantDetails
         best_by_size=_best_by_size(searches),
         confusion=None if confusion is None else confusion.tolist(),
         roc=np.mean(rocs, axis=0).round(_ROC_DECIMALS).tolist() if rocs else None,
+        scatter=_scatter(runs),
         training=runs[0].training if runs and runs[0].training else None,
     )
+
+
+def _scatter(runs: Sequence[Run]) -> Scatter | None:
+    for run in runs:
+        # Predictions that no confusion matrix sums up are drawn one by one.
+        if run.predictions and run.held_out and not run.held_out.confusion:
+            truth, predicted = run.predictions.truth, run.predictions.predicted.labels
+            rows = np.random.default_rng(0).permutation(len(truth))[:_SCATTER_POINTS]
+            return Scatter(truth[rows].tolist(), predicted[rows].tolist())
+    return None
 
 
 def _leading_features(shares: Mapping[str, float]) -> dict[str, float] | None:

@@ -1,11 +1,20 @@
 """What a study hands over to be summed up and written."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from experiments.results.summary import DataSummary
-from orchestrator.runtime.execution import Execution
+from orchestrator.runtime.execution import Execution, Failure
+from orchestrator.runtime.runs import Run
 from orchestrator.table import FeatureTable
+
+
+@dataclass(frozen=True)
+class BaselineFindings:
+    """What came of the baselines: the finished `runs` of each by its name, and the `failures`."""
+
+    runs: Mapping[str, Sequence[Run]] = field(default_factory=dict)
+    failures: Sequence[Failure] = ()
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,8 @@ class Findings:
         Those of each variant's final model, if it has one.
     execution : Execution
         Its runs, and the jobs that failed.
+    baselines : BaselineFindings
+        The same of its baselines.
     usage : mapping of str to int
         How many `workers` and `nodes` it used.
     example : dataclass or None
@@ -37,6 +48,7 @@ class Findings:
     candidates: Mapping[str, Sequence[str]]
     final_features: Mapping[str, list[str] | None]
     execution: Execution
+    baselines: BaselineFindings
     usage: Mapping[str, int]
     example: object | None
     notices: Sequence[str]

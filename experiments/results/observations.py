@@ -17,7 +17,9 @@ from experiments.results.summary import read_summary
 from experiments.specs.loading import load_spec
 from orchestrator.errors import InputError, suggest
 from orchestrator.scoring.metrics import FROM_COUNTS
+from orchestrator.scoring.outcomes import outcome_with
 from orchestrator.scoring.predictions import Predictions
+from orchestrator.scoring.residuals import NUMBER_METRICS
 from orchestrator.tracking.tracker import redact
 
 # In a user's table, the first of these columns that it has says which rows share their folds.
@@ -130,9 +132,8 @@ def _from_folder(folder: Path, by: str, metric: str) -> list[Observation]:
     summary = read_summary(folder)
     data = summary.data
     older = {(name, str(r)) for name, v in summary.variants.items() for r in v.older_repeats}
-    settings = {
-        name: variant.parameters() | {"seed": spec.seed} for name, variant in spec.resolved.items()
-    }
+    outcome = outcome_with(data.classes)
+    settings = {name: spec.run_parameters(name, outcome) for name in spec.resolved}
     grid = read_grid(folder / "runs.csv", "variant")
     # A row also gets what MLflow would hold for its run, so that `by` may name any setting.
     rows = []
@@ -213,7 +214,7 @@ def _logged_run(
 def _with_predictions(runs: list[Observation], folder: Path, metric: str) -> list[Observation]:
     """Give the runs of one study their predictions, if the column `metric` is a score of those."""
     metric = fold(metric)
-    if metric not in ("held_out_score", "roc_auc", *FROM_COUNTS):
+    if metric not in ("held_out_score", "roc_auc", *FROM_COUNTS, *NUMBER_METRICS):
         return runs
     metrics = {}
     for run in runs:

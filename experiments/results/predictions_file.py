@@ -10,8 +10,8 @@ import numpy as np
 from experiments.io.formats import damaged
 from experiments.io.writing import unescape, write_csv
 from orchestrator.runtime.runs import Run
-from orchestrator.scoring.classes import Classes
-from orchestrator.scoring.outcome import Predicted
+from orchestrator.scoring.outcome import Outcome, Predicted
+from orchestrator.scoring.outcomes import outcome_with
 from orchestrator.scoring.predictions import Predictions
 from orchestrator.table import FeatureTable, encode
 
@@ -67,7 +67,8 @@ def read_predictions(path: Path, metrics: Mapping[str, str]) -> dict[tuple[str, 
         classes = tuple(
             name.removeprefix(_PROBABILITY) for name in header if name.startswith(_PROBABILITY)
         )
-        return {run: _parsed(rows, classes, metrics[run[0]]) for run, rows in by_run.items()}
+        outcome = outcome_with(classes)
+        return {run: _parsed(rows, outcome, metrics[run[0]]) for run, rows in by_run.items()}
     except (ValueError, KeyError, StopIteration, csv.Error):
         raise damaged(path) from None
 
@@ -100,17 +101,17 @@ def _rows(
             yield [run.variant, run.repeat, *cells, *mark]
 
 
-def _parsed(rows: Sequence[Sequence[str]], classes: tuple[str, ...], metric: str) -> Predictions:
+def _parsed(rows: Sequence[Sequence[str]], outcome: Outcome, metric: str) -> Predictions:
     """Turn one run's cells, from `row` on, into its predictions."""
     numbers, subjects, truth, predicted, *rest = zip(*rows, strict=True)
-    probabilities = np.array(rest[: len(classes)], float).T
-    code_of = {name: code for code, name in enumerate(classes)}
+    n_classes = len(outcome.classes)
+    probabilities = np.array(rest[:n_classes], float).reshape(n_classes, len(rows)).T
 
     def labels(cells: Sequence[str]) -> np.ndarray:
-        return np.array([code_of[unescape(cell)] for cell in cells])
+        return outcome.labels_named([unescape(cell) for cell in cells])
 
     return Predictions(
-        Classes(classes),
+        outcome,
         metric,
         rows=np.array(numbers, int),
         truth=labels(truth),

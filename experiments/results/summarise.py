@@ -11,15 +11,17 @@ from experiments.results.findings import Findings
 from experiments.results.pooling import tested_share
 from experiments.results.summary import (
     NO_REPEAT,
+    BaselineSummary,
     ExecutionSummary,
     FailedJob,
     Summary,
     VariantSummary,
+    best_variant,
 )
 from experiments.specs.spec import Spec, Variant
 from experiments.statistics.anova import NoAnova, Untestable
 from experiments.statistics.comparison import Comparison, compare_groups
-from experiments.statistics.held_out import p_against_chance, score_interval
+from experiments.statistics.held_out import p_against_chance, p_difference, score_interval
 from experiments.statistics.intervals import beats_guessing, rate_intervals
 from experiments.statistics.selection import p_value, stability
 from orchestrator.runtime.execution import Failure
@@ -43,6 +45,11 @@ def summarise(spec: Spec, findings: Findings) -> Summary:
         for name, variant in spec.resolved.items()
     }
     compared = _compare_variants(spec, runs, {name: v.metric for name, v in variants.items()})
+    best = best_variant(variants)
+    baselines = {
+        name: _baseline(own_runs, runs[best] if best else [])
+        for name, own_runs in findings.baselines.runs.items()
+    }
     tested = compared if isinstance(compared, Comparison) else None
     return Summary(
         format=FOLDER_FORMAT,
@@ -50,11 +57,13 @@ def summarise(spec: Spec, findings: Findings) -> Summary:
         version=__version__,
         data=data,
         variants=variants,
+        baselines=baselines,
         anova=compared.anova if isinstance(compared, Comparison) else compared,
         pairs=tested.pairs if tested else [],
         tests=tested.tests if tested else {},
         paired=tested.paired if tested else None,
         failed=[_failed_job(failure) for failure in execution.failures],
+        failed_baselines=[_failed_job(failure) for failure in findings.baselines.failures],
         execution=ExecutionSummary(
             usage["workers"], usage["nodes"], execution.jobs, execution.resumed
         ),
@@ -72,9 +81,9 @@ def mean_confusion(runs: Sequence[Run]) -> np.ndarray | None:
     Returns
     -------
     float array of shape (n_classes, n_classes), or None
-        Rows are true classes. None if no run has held-out predictions.
+        Rows are true classes. None if no run has held-out predictions of classes.
     """
-    matrices = [run.held_out.confusion for run in runs if run.held_out]
+    matrices = [run.held_out.confusion for run in runs if run.held_out and run.held_out.confusion]
     return np.mean(matrices, axis=0) if matrices else None
 
 
@@ -100,7 +109,7 @@ def _variant(
     if predictions and held_out_score is not None:
         interval = score_interval(predictions, held_out_score)
     return VariantSummary(
-        metric=variant.kind.report.metric(variant),
+        metric=variant.kind.report.metric(variant, table.outcome),
         needs_marks=variant.kind.report.needs_marks(variant),
         runs=len(runs),
         search_score=_mean(search_scores),
@@ -127,6 +136,25 @@ def _variant(
         else beats_guessing(confusion, table.labels, table.groups),
         published=published,
     )
+
+
+def _baseline(runs: Sequence[Run], best_runs: Sequence[Run]) -> BaselineSummary:
+    """Sum up a baseline's runs, and set them against those of the best variant."""
+    score = _mean(_measured(runs, "held_out_score"))
+    predictions = _predictions(runs)
+    if score is None or not predictions:
+        return BaselineSummary(len(runs), score)
+    interval = score_interval(predictions, score)
+
+    # The best variant may have searched by another metric, but every run has them all held out.
+    metric = predictions[0].metric
+    best_score = _mean(_measured(best_runs, metric))
+    if best_score is None:
+        return BaselineSummary(len(runs), score, interval)
+    difference = score - best_score
+    rivals = [replace(repeat, metric=metric) for repeat in _predictions(best_runs)]
+    p = p_difference(predictions, rivals, difference) if rivals else None
+    return BaselineSummary(len(runs), score, interval, difference, p)
 
 
 def _compare_variants(

@@ -11,6 +11,7 @@ from experiments.statistics.assumptions import HypothesisTest
 from experiments.statistics.comparison import Pairing, without_paired_p
 from experiments.statistics.intervals import RateInterval
 from experiments.statistics.tukey import Pair
+from orchestrator.scoring.outcome import Task
 
 # Stands for the repeat of a final model, which belongs to none.
 NO_REPEAT = -1
@@ -35,13 +36,16 @@ class DataSummary:
     rows, groups : int
         The number of rows in the table, and of the subjects that they belong to.
     classes : list of str
-        In the order of the confusion matrix. Of two, the second is the positive one.
+        In the order of the confusion matrix. Of two, the second is the positive one. Empty if
+        the label is a number.
     simulated : bool
         Whether the data are made up.
     skipped : list of str
         The records that could not be used.
     skipped_because : dict of str to str
         The reason for each.
+    task : {"classification", "regression"}
+        Whether the label is a class or a number.
     """
 
     name: str
@@ -53,6 +57,7 @@ class DataSummary:
     simulated: bool
     skipped: list[str]
     skipped_because: dict[str, str]
+    task: Task = "classification"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,7 +124,32 @@ class VariantSummary:
     @property
     def metric_in_words(self) -> str:
         """The metric as prose writes it, such as "balanced accuracy"."""
-        return self.metric.replace("_", " ")
+        return "R²" if self.metric == "r2" else self.metric.replace("_", " ")
+
+
+@dataclass(frozen=True)
+class BaselineSummary:
+    """The figures of one baseline, by the first variant's metric. None means not measured.
+
+    Attributes
+    ----------
+    runs : int
+        How many repeats finished.
+    held_out_score : float or None
+        The mean over those.
+    held_out_interval : (float, float) or None
+        The 95% confidence interval of the score on new subjects.
+    difference : float or None
+        Its score less that of the best variant.
+    p_difference : float or None
+        Of the paired test of that difference over subjects.
+    """
+
+    runs: int
+    held_out_score: float | None = None
+    held_out_interval: tuple[float, float] | None = None
+    difference: float | None = None
+    p_difference: float | None = None
 
 
 @dataclass(frozen=True)
@@ -164,11 +194,15 @@ class Summary:
         What it ran on.
     variants : dict of str to VariantSummary
         In the order of the spec.
+    baselines : dict of str to BaselineSummary
+        `guess`, `linear` and `forest`. Empty if they did not run.
     anova, pairs, tests, paired
         As in `Comparison`. If the variants cannot be compared, `anova` is a `NoAnova` that says
         why, and the others are empty.
     failed : list of FailedJob
         A repeat with a failed job is in none of the figures.
+    failed_baselines : list of FailedJob
+        The same for the baselines, whose names stand under `variant`.
     execution : ExecutionSummary
         What the latest command did.
     """
@@ -178,11 +212,13 @@ class Summary:
     version: str
     data: DataSummary
     variants: dict[str, VariantSummary]
+    baselines: dict[str, BaselineSummary] = field(default_factory=dict)
     anova: Anova | NoAnova
     pairs: list[Pair]
     tests: dict[str, HypothesisTest | None]
     paired: Pairing | None
     failed: list[FailedJob]
+    failed_baselines: list[FailedJob] = field(default_factory=list)
     execution: ExecutionSummary
 
     def as_json(self) -> dict[str, Any]:

@@ -64,6 +64,11 @@ def _build(settings: Settings, folder: Path, changes: Settings, only: Sequence[s
     }
     compared = [name for name in draft.statistics.variants if name in only or not only]
     spec = validated(Spec, merged(settings, {"statistics": {"variants": compared}}))
+    if spec.baselines and not spec.kind.has_baselines:
+        raise InputError(
+            f"baselines need a table of features, and that of data.features = "
+            f"'{spec.data.features}' holds signals. Set baselines = false"
+        )
     # Resolving the variants is what checks their settings.
     variants = spec.resolved
     for name in compared:

@@ -15,6 +15,7 @@ from experiments.kinds.settings import DataSettings
 from experiments.specs.overrides import flattened, merged
 from orchestrator.errors import InputError, explain
 from orchestrator.runtime.settings import ExecutionSettings
+from orchestrator.scoring.outcome import Outcome
 from orchestrator.sections import Section, Settings
 
 SectionT = TypeVar("SectionT", bound=BaseModel)
@@ -67,6 +68,7 @@ class Spec(Variant):
     description: str = ""
     repeats: int = Field(30, ge=1, le=100_000)
     seed: int = Field(0, ge=0)
+    baselines: bool = Field(False, description="also score plain models on all features")
     execution: ExecutionSettings = ExecutionSettings()
     statistics: StatisticsSettings = StatisticsSettings()
     published: Published = Published()
@@ -80,6 +82,12 @@ class Spec(Variant):
             name: validated(Variant, merged(base, changes), f"variants.{name}.")
             for name, changes in (self.variants or {self.search.method: {}}).items()
         }
+
+    def run_parameters(self, name: str, outcome: Outcome) -> Settings:
+        """Return what a run of a variant is logged with: its settings, metric in use and seed."""
+        variant = self.resolved[name]
+        metric = outcome.metric_for(variant.protocol.metric)
+        return variant.parameters() | {"protocol.metric": metric, "seed": self.seed}
 
     def digest(self, data_digest: str) -> str:
         """Return the study's identity: a hash of its data, name, seed and variants.

@@ -13,6 +13,7 @@ from experiments.io.writing import write_text
 from experiments.results.folder import feature_rows, run_rows
 from experiments.specs.loading import load_spec
 from experiments.study.conduct import conduct
+from orchestrator.scoring.outcome import Task
 from orchestrator.tracking.tracker import Tracker
 
 
@@ -44,6 +45,8 @@ def run_study(
     *,
     label: str | None = None,
     group: str | None = None,
+    task: Task | None = None,
+    keep: Sequence[str] = (),
     repeats: int | None = None,
     seed: int | None = None,
     only: Sequence[str] = (),
@@ -65,6 +68,10 @@ def run_study(
         Of a table: the column to predict.
     group : str, optional
         Of a table: the column that says whose row it is.
+    task : {"classification", "regression"}, optional
+        Of a table: whether the label is a class or a number. By default it is guessed.
+    keep : sequence of str, optional
+        The features that every subset must have, by name or shell pattern.
     repeats : int, optional
         Runs of each variant. By default the spec's.
     seed : int, optional
@@ -96,6 +103,8 @@ def run_study(
         "data.source": source and str(source),
         "data.label": label,
         "data.group": group,
+        "data.task": task,
+        "search.keep": ([keep] if isinstance(keep, str) else list(keep)) or None,
         "repeats": repeats,
         "seed": seed,
     }

@@ -1,4 +1,4 @@
-"""One study from spec to files: input, tables, plans, jobs, final models, results."""
+"""One study from spec to files: input, tables, plans, jobs, baselines, final models, results."""
 
 import contextlib
 import logging
@@ -10,11 +10,12 @@ from pathlib import Path
 from classifiers.registry import CLASSIFIERS
 from experiments.io.progress import Progress
 from experiments.io.writing import write_text
-from experiments.results.findings import Findings
+from experiments.results.findings import BaselineFindings, Findings
 from experiments.results.folder import claim
 from experiments.results.report.verdict import study_cautions
 from experiments.results.write import StudyOutput, write_results
 from experiments.specs.spec import Spec, Variant
+from experiments.study.baselines import run_baselines
 from experiments.study.final_models import final_features, fit_final_models
 from experiments.study.identity import identify
 from experiments.study.reporting import (
@@ -72,13 +73,16 @@ def conduct(
         ThreadPoolExecutor(1) as meanwhile,
     ):
         data = measure(source, variants, spec.seed, pool)
-        parameters = {name: v.parameters() | {"seed": spec.seed} for name, v in variants.items()}
+        parameters = {
+            name: spec.run_parameters(name, extraction.table.outcome)
+            for name, extraction in data.extractions.items()
+        }
         begin_tracking(tracker, spec.name, digest, data.summary(), parameters, folder, folder_id)
-        execution = _run_jobs(spec, data, folder, pool, tracker)
+        execution, baselines = _run_jobs(spec, data, folder, pool, tracker)
         # Ray takes over a second to stop, and spends it waiting.
         stopping = meanwhile.submit(pool.close)
 
-        repeats = max((run.repeat + 1 for run in execution.runs), default=0)
+        repeats = execution.repeats
         if repeats > spec.repeats:
             log.info("%s already holds %d repeats. All are kept and reported.", folder, repeats)
             spec = spec.model_copy(update={"repeats": repeats})
@@ -88,6 +92,7 @@ def conduct(
             final_features={name: final_features(folder, name) for name in data.plans},
             candidates={name: plan.candidates for name, plan in data.plans.items()},
             execution=execution,
+            baselines=baselines,
             usage=pool.usage,
             example=data.example(spec, execution.runs),
             notices=notices,
@@ -102,15 +107,17 @@ def conduct(
 
 def _run_jobs(
     spec: Spec, data: StudyData, folder: Path, pool: LazyPool, tracker: Tracker
-) -> Execution:
-    """Run what the folder's journal lacks, and then fit the final models."""
+) -> tuple[Execution, BaselineFindings]:
+    """Run what the journal lacks of the variants and baselines, and then fit the final models."""
     # Written early, so that an interrupted study can be resumed from its folder alone.
     if not (folder / "spec.toml").exists():
         write_text(folder / "spec.toml", spec.to_toml())
     title = f"{spec.name} (simulated data)" if spec.data.simulated else spec.name
-    with contextlib.closing(Journal(folder)) as journal, Progress(title) as progress:
-        observer = StudyObserver(progress, tracker)
-        execution = execute(data.plans, spec.repeats, journal, pool, spec.execution, observer)
+    with contextlib.closing(Journal(folder)) as journal:
+        with Progress(title) as progress:
+            observer = StudyObserver(progress, tracker)
+            execution = execute(data.plans, spec.repeats, journal, pool, spec.execution, observer)
+        baselines = run_baselines(spec, data, execution.repeats, journal, pool)
         if not execution.failures:
             journal.forget_steps()
 
@@ -119,7 +126,7 @@ def _run_jobs(
     for job, cause in failures:
         repeat = "" if job.role.kind is RoleKind.FINAL else f", repeat {job.repeat}"
         log.warning("Failed: %s%s, %s: %s", job.variant, repeat, job.role, cause)
-    return replace(execution, failures=failures)
+    return replace(execution, failures=failures), baselines
 
 
 def _use_gpu(variants: Iterable[Variant]) -> bool:

@@ -44,6 +44,22 @@ class StudyObserver:
         self.tracker.log(run)
 
 
+@dataclass(frozen=True)
+class BaselineObserver:
+    """Passes progress on to the terminal. Baselines are no runs of MLflow. See `Observer`."""
+
+    progress: Progress
+
+    def estimated(self, seconds: float, workers: int) -> None:
+        pass
+
+    def advanced(self, done: int, total: int) -> None:
+        self.progress(done, total)
+
+    def assembled(self, run: Run) -> None:
+        pass
+
+
 @contextlib.contextmanager
 def collected_warnings() -> Iterator[list[str]]:
     """Yield a list that gains each warning logged in the block, so the report can repeat them."""
@@ -107,9 +123,12 @@ def end_tracking(tracker: Tracker, output: StudyOutput) -> StudyOutput:
     Returns the output with its `tracking_uri`, if all was logged.
     """
     summary = output.summary
+    metrics = {"anova_f": summary.anova.f, "anova_p": summary.anova.p, "runs": len(output.runs)}
+    for name, baseline in summary.baselines.items():
+        metrics[f"baseline_{name}"] = baseline.held_out_score
     problem = tracker.end(
         "FAILED" if summary.failed else "FINISHED",
-        {"anova_f": summary.anova.f, "anova_p": summary.anova.p, "runs": len(output.runs)},
+        metrics,
         [output.folder / name for name in RESULT_FILES],
     )
     shown_uri = redact(tracker.uri, tracker.uri)

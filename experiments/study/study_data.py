@@ -55,6 +55,7 @@ class StudyData:
             simulated=variant.data.simulated,
             skipped=list(self.skipped),
             skipped_because=self.skipped,
+            task=table.outcome.task,
         )
 
     def example(self, defaults: Variant, runs: Sequence[Run]) -> object | None:

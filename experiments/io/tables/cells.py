@@ -129,6 +129,18 @@ def numbers(
     return parsed
 
 
+def number_column(
+    grid: Grid, column: int, decimal: str | None = None, missing: Sequence[str] = ()
+) -> np.ndarray | None:
+    """Read one column as `numbers` would: floats of shape (n_rows,), or None if it holds text."""
+    absent = _MISSING_NUMBER | set(map(fold, missing))
+    found = _readings(grid, column, decimal, absent, missing)
+    if len(found) > 1:
+        # It takes the other columns to tell the decimal mark, and reading them all is slow.
+        return numbers(grid, range(len(grid.names)), decimal, missing, needed={column})[column]
+    return next(iter(found.values()), None)
+
+
 def _settle(grid: Grid, column: int, found: dict[str, np.ndarray], evidence: set[str]) -> str:
     """Choose the decimal mark of a column that allows both, or raise `InputError`.
 

@@ -57,10 +57,7 @@ def read_labels(
             f"limit is {MOST_CLASSES} classes"
         )
     labelled = labels >= 0
-    if not labelled.all():
-        lines = listing(grid.lines[~labelled])
-        log.warning("%s: rows without a label are left out (line %s).", grid.path.name, lines)
-    grid = grid.where(labelled)
+    grid = labelled_rows(grid, labelled)
     labels = labels[labelled]
     folded = [fold(name) for name in classes]
     if positive is not None and fold(positive) not in folded:
@@ -76,6 +73,14 @@ def read_labels(
         if positive is None:
             log.info("The positive class is '%s'; data.positive sets another.", classes[1])
     return grid, labels, tuple(classes)
+
+
+def labelled_rows(grid: Grid, labelled: np.ndarray) -> Grid:
+    """Keep the rows where `labelled`, of shape (n_rows,), is true, and warn of the others."""
+    if not labelled.all():
+        lines = listing(grid.lines[~labelled])
+        log.warning("%s: rows without a label are left out (line %s).", grid.path.name, lines)
+    return grid.where(labelled)
 
 
 def read_groups(grid: Grid, column: int) -> list[str]:

@@ -49,6 +49,7 @@ class QTKind(CohortKind[QTDataSettings]):
     data_settings = QTDataSettings
     variant_settings = QTVariantSettings
     report = QTReport()
+    has_baselines = False
     unlabelled = marked_records
 
     def simulation(self) -> Cohort:

@@ -13,6 +13,7 @@ from experiments.kinds.qt.example import QTExample
 from experiments.kinds.qt.settings import as_qt
 from experiments.kinds.report_parts import ReportParts, VariantFigures, Verdict
 from experiments.kinds.settings import VariantSettings
+from orchestrator.scoring.outcome import Outcome
 
 if TYPE_CHECKING:
     from experiments.display.canvas import Picture
@@ -41,7 +42,7 @@ class QTReport(ReportParts):
 
     rows: str = "marked beats"
 
-    def metric(self, variant: VariantSettings) -> str:
+    def metric(self, variant: VariantSettings, outcome: Outcome) -> str:
         return "T-end sensitivity"
 
     def needs_marks(self, variant: VariantSettings) -> bool:

@@ -41,6 +41,7 @@ class StripsKind(CohortKind[StripSettings]):
     data_settings = StripSettings
     report = ReportParts(rows="ten-second ECG strips")
     gives_signals = True
+    has_baselines = False
 
     def simulation(self) -> Cohort:
         return simulated_strips()

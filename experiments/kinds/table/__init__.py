@@ -1,4 +1,4 @@
-"""A user's own table: a text file or a workbook with one column of classes.
+"""A user's own table: a text file or a workbook with a column to predict.
 
 `reading.py` turns the file into features, and `audit.py` warns of what could leak the label.
 """

@@ -22,10 +22,6 @@ _IDENTIFIER = re.compile(
 )
 # Fewer whole numbers than this may well be in order by chance.
 _FEWEST_SERIAL_ROWS = 10
-# Most columns show within so many rows that they have more values than there are classes.
-_GLANCE_ROWS = 200
-# A copy of the label leaves at most this share of the errors that guessing makes.
-_COPY_ERROR_SHARE = 0.02
 
 
 def audit(table: FeatureTable, columns: Sequence[str], grid: Grid, grouped: bool) -> Iterator[str]:
@@ -51,7 +47,8 @@ def audit(table: FeatureTable, columns: Sequence[str], grid: Grid, grouped: bool
             f"{listing(identifiers)}: looks like an identifier, which can leak the label. "
             "See --ignore."
         )
-    if copies := [name for name, values in features if _copies_label(values, table)]:
+    looks_copied = table.outcome.looks_copied
+    if copies := [name for name, values in features if looks_copied(values, table.labels)]:
         yield f"{listing(copies)}: looks like a copy of the label. See --ignore."
     if not grouped:
         yield from _hidden_subjects(table, columns, grid)
@@ -83,23 +80,3 @@ def _is_serial(values: np.ndarray) -> bool:
     if (np.diff(values) > 0).all() and (values == values.round()).all():
         return True
     return bool((np.diff(np.sort(values)) == 1).all())
-
-
-def _copies_label(values: np.ndarray, table: FeatureTable) -> bool:
-    """Whether a column has no more values than there are classes, and all but settles the class."""
-    n_classes = len(table.outcome.classes)
-    # This spares a wide table the sorting of every column. A set counts each NaN as distinct.
-    head = values[:_GLANCE_ROWS]
-    if len(set(head.tolist())) > n_classes and not np.isnan(head).any():
-        return False
-
-    known = ~np.isnan(values)
-    levels, codes = np.unique(values[known], return_inverse=True)
-    if not 1 < len(levels) <= n_classes:
-        return False
-    counts = np.zeros((len(levels), n_classes))
-    np.add.at(counts, (codes, table.labels[known]), 1)
-    # Both rules answer with the commonest class: of the row's value, or of all rows.
-    errors_with_column = known.sum() - counts.max(axis=1).sum()
-    errors_by_guessing = known.sum() - counts.sum(axis=0).max()
-    return bool(errors_by_guessing and errors_with_column <= _COPY_ERROR_SHARE * errors_by_guessing)

@@ -3,6 +3,7 @@
 - `sections.py`: which sections a study and a comparison get, and what goes in each
 - `verdict.py`, `methods.py`: the sentences
 - `tabulation.py`: the tables
+- `baseline_text.py`: the sentences and the table of the baselines
 - `score_figures.py`, `search_figures.py`, `prediction_figures.py`: the figures, of which the
   last two share `charts.py`
 

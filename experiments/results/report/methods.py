@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from classifiers.registry import CLASSIFIERS
+from experiments.results.report.baseline_text import baseline_methods
 from experiments.results.summary import Summary
 from experiments.specs.overrides import flattened
 from experiments.specs.spec import Spec, Variant
@@ -11,6 +12,7 @@ from orchestrator.selection.settings import ClassifierSettings, SearchSettings
 from searchers.registry import SEARCHERS
 
 _SCALINGS = {"zscore": "as z-scores", "minmax": "scaled from 0 to 1", "none": "unscaled"}
+_MODEL_NOUNS = {"classification": "classifier", "regression": "regression model"}
 
 
 def methods_paragraph(spec: Spec, summary: Summary) -> str:
@@ -33,12 +35,13 @@ def methods_paragraph(spec: Spec, summary: Summary) -> str:
 
     first = next(iter(spec.resolved.values()))
     own_sentences = parts.methods(first, _classifier_phrase(first.classifier))
-    sentences += _feature_selection(first) if own_sentences is None else own_sentences
+    sentences += _feature_selection(first, summary) if own_sentences is None else own_sentences
     if len(spec.resolved) > 1:
         sentences.append(_other_variants(spec.resolved))
 
     times = f"{spec.repeats} times" if spec.repeats > 1 else "once"
     sentences.append(f"Each variant ran {times} from seed {spec.seed}.")
+    sentences += baseline_methods(summary)
     if any(variant.held_out_interval for variant in summary.variants.values()):
         sentences.append(
             "Confidence intervals and permutation tests of the held-out predictions took the "
@@ -73,13 +76,14 @@ def _other_variants(variants: Mapping[str, Variant]) -> str:
     )
 
 
-def _feature_selection(variant: Variant) -> list[str]:
+def _feature_selection(variant: Variant, summary: Summary) -> list[str]:
+    metric = next(iter(summary.variants.values())).metric_in_words
     classifier = variant.classifier
     protocol = variant.protocol
     sentences = [
         _search_sentence(variant.search),
-        f"The classifier was {_classifier_phrase(classifier)}.",
-        _search_score_sentence(protocol),
+        f"The {_MODEL_NOUNS[summary.data.task]} was {_classifier_phrase(classifier)}.",
+        _search_score_sentence(protocol, metric),
     ]
     # A model without a kernel reads a whole signal, and has no features to scale.
     reads_signal = classifier.model in CLASSIFIERS and CLASSIFIERS[classifier.model].kernel is None
@@ -127,7 +131,7 @@ def _classifier_phrase(classifier: ClassifierSettings) -> str:
     return f"{phrase} ({options})" if options else phrase
 
 
-def _search_score_sentence(protocol: ProtocolSettings) -> str:
+def _search_score_sentence(protocol: ProtocolSettings, metric: str) -> str:
     unit = "subject" if protocol.search_split == "group" else "row"
     if protocol.search_holdout:
         validation = f"a random {protocol.search_holdout:.0%} of the {unit}s"
@@ -137,7 +141,7 @@ def _search_score_sentence(protocol: ProtocolSettings) -> str:
         validation += f", drawn {protocol.fold_draws} times"
     if protocol.subsample:
         validation += f", in a subsample of {protocol.subsample} rows"
-    return f"The search score is the best {protocol.metric.replace('_', ' ')} on {validation}."
+    return f"The search score is the best {metric} on {validation}."
 
 
 def _listed(settings: Mapping[str, object]) -> str:

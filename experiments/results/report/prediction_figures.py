@@ -1,11 +1,11 @@
-"""Figures of the classifiers: their held-out predictions, and their training by epoch."""
+"""Figures of the models: their held-out predictions, and their training by epoch."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from experiments.display.canvas import BLUE, GREY, RED, Picture, legend, new_axes, short
-from experiments.results.details import VariantDetails
+from experiments.results.details import Scatter, VariantDetails
 from experiments.results.report.charts import Line, best_few, heat_map, label_cells, line_chart
 from experiments.results.summary import VariantSummary, best_variant
 
@@ -20,7 +20,7 @@ def prediction_pictures(
     details: Mapping[str, VariantDetails],
     classes: Sequence[str],
 ) -> Iterator[Picture]:
-    """Draw the best variant's confusion matrix, and the ROC curves.
+    """Draw the best variant's confusion matrix and the ROC curves, or its predicted numbers.
 
     Parameters
     ----------
@@ -32,11 +32,13 @@ def prediction_pictures(
     Yields
     ------
     Picture
-        Nothing if there are no held-out predictions of classes.
+        Nothing if there are no held-out predictions.
     """
     best = best_variant(variants)
     if best and (counts := details[best].confusion):
         yield _confusion(best, np.array(counts), classes)
+    if best and (scatter := details[best].scatter):
+        yield _predicted_against_observed(best, scatter)
 
     curves, note = best_few({name: details[name].roc for name in variants}, variants)
     if curves:
@@ -93,6 +95,18 @@ def _confusion(variant: str, counts: np.ndarray, classes: Sequence[str]) -> Pict
         axes.set_xticks(np.arange(n_classes) + 0.5, names, rotation=rotation)
     caption = f"Held-out predictions of {variant}: mean counts over repeats."
     return Picture("confusion", figure, caption)
+
+
+def _predicted_against_observed(variant: str, scatter: Scatter) -> Picture:
+    figure, axes = new_axes("Observed", "Predicted", height_in=3.6)
+    axes.plot(scatter.observed, scatter.predicted, "o", color=BLUE, ms=3, mew=0, alpha=0.6)
+    ends = [min(scatter.observed), max(scatter.observed)]
+    axes.plot(ends, ends, color=GREY, lw=0.6)
+    caption = (
+        f"Held-out predictions of {variant} against the observed values, for "
+        f"{len(scatter.observed)} rows of one repeat. Perfect ones would lie on the line."
+    )
+    return Picture("predicted", figure, caption)
 
 
 def _training(variant: str, curves: Mapping[str, list[float]], measure: str) -> Picture:

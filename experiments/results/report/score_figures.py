@@ -12,6 +12,7 @@ from experiments.results.summary import VariantSummary
 from experiments.statistics.anova import ALPHA
 from experiments.statistics.comparison import GroupSummary
 from experiments.statistics.tukey import Pair
+from orchestrator.scoring.residuals import lower_is_better
 
 # Eight groups make 28 pairs. More rows than that no longer fit on a page.
 _MOST_PAIRS = 30
@@ -96,9 +97,9 @@ def tukey(pairs: Sequence[Pair], metric: str) -> Picture:
     """Draw the difference in the metric of each pair, with its confidence interval."""
     caption = "Tukey's 95% intervals. A filled mark's interval excludes zero."
     if len(pairs) > _MOST_PAIRS:
-        highest = _highest_group(pairs)
-        pairs = [pair for pair in pairs if highest in (pair.a, pair.b)]
-        caption += " Only the pairs with the highest group are drawn."
+        best = _best_group(pairs, metric)
+        pairs = [pair for pair in pairs if best in (pair.a, pair.b)]
+        caption += " Only the pairs with the best group are drawn."
     names = [f"{short(pair.a, 14)} − {short(pair.b, 14)}" for pair in pairs]
     xlabel = f"Difference in {short(metric)}"
     figure, axes = _named_rows(names, xlabel, row_in=0.19, most_letters=31)
@@ -118,11 +119,12 @@ def tukey(pairs: Sequence[Pair], metric: str) -> Picture:
     return Picture("tukey", figure, caption)
 
 
-def _highest_group(pairs: Sequence[Pair]) -> str:
+def _best_group(pairs: Sequence[Pair], metric: str) -> str:
     # The first group is paired with every other, which gives each mean relative to its own.
     first = pairs[0].a
     means = {pair.b: -pair.difference for pair in pairs if pair.a == first} | {first: 0.0}
-    return max(means, key=lambda name: (means[name], name))
+    choose = min if lower_is_better(metric) else max
+    return choose(means, key=lambda name: (means[name], name))
 
 
 def _named_rows(

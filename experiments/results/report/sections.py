@@ -18,13 +18,14 @@ from experiments.results.report.verdict import (
     comparison_headline,
     comparison_sentences,
     study_cautions,
-    study_verdict,
+    whole_verdict,
 )
 from experiments.results.summary import Summary
 from experiments.specs.spec import Spec
 from experiments.statistics.anova import NoAnova
 from experiments.statistics.comparison import Comparison
 from orchestrator.errors import counted
+from orchestrator.scoring.residuals import lower_is_better
 
 
 @dataclass(frozen=True)
@@ -92,14 +93,14 @@ def study_page(spec: Spec, summary: Summary, details: Details) -> Page:
     data = summary.data
     variants = summary.variants
     parts = spec.kind.report
-    verdict = study_verdict(variants, parts)
+    verdict = whole_verdict(summary, parts)
     sections = [
         Section(
             "verdict",
             verdict.headline,
             paragraphs=[" ".join(verdict.sentences)],
             pictures=[score_figures.three_scores(variants)],
-            tables=tabulation.score_tables(variants, parts),
+            tables=tabulation.score_tables(summary, parts),
         ),
         _differences(summary),
         Section(
@@ -158,13 +159,14 @@ def comparison_page(comparison: PooledComparison, provenance: Provenance) -> Pag
     """
     groups = comparison.groups
     metric = comparison.anova.metric
-    best = max(groups, key=lambda name: groups[name].mean)
+    choose, extreme = (min, "lowest") if lower_is_better(metric) else (max, "highest")
+    best = choose(groups, key=lambda name: groups[name].mean)
     sections = [
         Section(
             "verdict",
             comparison_headline(comparison),
             paragraphs=[
-                f"{best} has the highest mean, {groups[best].mean:.4g}. Being the best of "
+                f"{best} has the {extreme} mean, {groups[best].mean:.4g}. Being the best of "
                 f"{len(groups)} flatters it."
             ],
             pictures=[score_figures.runs_by_group(groups, metric)],
@@ -214,6 +216,10 @@ def _problems(summary: Summary, notices: Sequence[str]) -> Section:
     failed = [
         f"Failed: {job.variant}, repeat {job.repeat}, {job.role}: {job.cause}"
         for job in summary.failed
+    ]
+    failed += [
+        f"Failed: the baseline {job.variant}, repeat {job.repeat}: {job.cause}"
+        for job in summary.failed_baselines
     ]
     items = [*skipped, *failed, *notices]
     return Section("skipped", "Skipped records and warnings", items=items or ["None."])

@@ -4,15 +4,17 @@ import math
 from collections.abc import Mapping, Sequence
 from itertools import islice
 
-from experiments.display.text_table import MISSING, TextTable, number, probability
+from experiments.display.text_table import MISSING, TextTable, number, probability, span
 from experiments.kinds.report_parts import ReportParts
-from experiments.results.summary import VariantSummary
+from experiments.results.report.baseline_text import baselines_table
+from experiments.results.summary import Summary, VariantSummary
 from experiments.statistics.anova import Anova
 from experiments.statistics.assumptions import HypothesisTest
 from experiments.statistics.comparison import GroupSummary
 from experiments.statistics.intervals import RateInterval
 from experiments.statistics.tukey import Pair
 from orchestrator.errors import listing
+from orchestrator.scoring.residuals import ERROR_METRICS
 
 _TEST_TITLES = {
     "shapiro": "Normal residuals (Shapiro-Wilk W)",
@@ -29,25 +31,28 @@ _MOST_FEATURES = 5
 _MOST_FINAL_FEATURES = 20
 
 
-def score_tables(variants: Mapping[str, VariantSummary], parts: ReportParts) -> list[TextTable]:
+def score_tables(summary: Summary, parts: ReportParts) -> list[TextTable]:
     """Return the tables that open a study's results.
 
     Parameters
     ----------
-    variants : mapping of str to VariantSummary
-        The figures of each variant.
+    summary : Summary
+        The study's figures.
     parts : ReportParts
         Of the kind of study, which may add tables.
 
     Returns
     -------
     list of TextTable
-        The three scores, the held-out rates, the kind's own, and the final features. Some may
-        have no rows.
+        The three scores, the baselines, the held-out rates or errors, the kind's own, and the
+        final features. Some may have no rows.
     """
+    variants = summary.variants
     return [
         _variants_table(variants),
+        baselines_table(summary),
         _intervals_table(variants),
+        _errors_table(variants),
         *parts.tables(variants),
         _final_features_table(variants),
     ]
@@ -154,7 +159,7 @@ def _variants_table(variants: Mapping[str, VariantSummary]) -> TextTable:
         [
             name,
             _mean_and_sd(variant.held_out_score, variant.held_out_score_sd),
-            _interval(variant.held_out_interval),
+            span(variant.held_out_interval),
             number(variant.p_held_out, ".2g"),
             _mean_and_sd(variant.search_score, variant.search_score_sd),
             _mean_and_sd(variant.chance_score, variant.chance_score_sd),
@@ -184,12 +189,18 @@ def _intervals_table(variants: Mapping[str, VariantSummary]) -> TextTable:
     return TextTable("Held-out rates, with Wilson's 95% intervals", header, rows)
 
 
+def _errors_table(variants: Mapping[str, VariantSummary]) -> TextTable:
+    rows = [
+        [name, *(number(variant.means[metric], ".4g") for metric in ERROR_METRICS)]
+        for name, variant in variants.items()
+        if variant.means.keys() >= set(ERROR_METRICS)
+    ]
+    header = ["Variant", *map(str.upper, ERROR_METRICS)]
+    return TextTable("Held-out errors, in the label's unit", header, rows)
+
+
 def _mean_and_sd(mean: float | None, sd: float | None) -> str:
     return number(mean) if sd is None else f"{number(mean)} ± {number(sd)}"
-
-
-def _interval(interval: tuple[float, float] | None) -> str:
-    return MISSING if interval is None else f"{interval[0]:.2f} to {interval[1]:.2f}"
 
 
 def _rate_and_interval(interval: RateInterval | None) -> str:

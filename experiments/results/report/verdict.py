@@ -4,16 +4,31 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from experiments.kinds.report_parts import ReportParts, Verdict
+from experiments.results.report.baseline_text import (
+    baseline_cautions,
+    baseline_headline,
+    baseline_sentences,
+)
 from experiments.results.summary import OLDER_RULES, Summary, VariantSummary, best_variant
 from experiments.statistics.anova import ALPHA
 from experiments.statistics.comparison import Comparison
 from experiments.statistics.tukey import Pair
 from orchestrator.errors import counted, listing
+from orchestrator.scoring.residuals import lower_is_better
 
 # What a small p-value means, for each test of an assumption of the ANOVA.
 _BROKEN_ASSUMPTIONS = {"shapiro": "the residuals are not normal", "levene": "the variances differ"}
 # A longer sentence cannot be followed, and the table of pairs has the rest.
 _MOST_CLAIMS = 6
+
+
+def whole_verdict(summary: Summary, parts: ReportParts) -> Verdict:
+    """Return `study_verdict`, followed by how the best variant stands against the baselines."""
+    verdict = study_verdict(summary.variants, parts)
+    return Verdict(
+        verdict.headline + baseline_headline(summary),
+        verdict.sentences + baseline_sentences(summary),
+    )
 
 
 def study_verdict(variants: Mapping[str, VariantSummary], parts: ReportParts) -> Verdict:
@@ -55,6 +70,8 @@ def comparison_sentences(comparison: Summary | Comparison) -> list[str]:
         "than the luck of seeds and splits.",
         f"By Tukey's test, {_told_apart(by_tukey, len(pairs))}",
     ]
+    if lower_is_better(comparison.anova.metric):
+        sentences.append(f"For {comparison.anova.metric}, lower is better.")
 
     doubts = []
     for name, doubt in _BROKEN_ASSUMPTIONS.items():
@@ -99,7 +116,7 @@ def study_cautions(summary: Summary) -> list[str]:
             f"The variants have different metrics ({listing(metrics)}), so their scores cannot be "
             "set side by side. They are compared on one metric that all have held out."
         )
-    return cautions
+    return cautions + baseline_cautions(summary)
 
 
 def _for_new_subjects(comparison: Summary | Comparison) -> list[str]:
@@ -157,6 +174,8 @@ def _score_sentences(name: str, best: VariantSummary, n_variants: int) -> list[s
             f"Expect {best.metric_in_words} of about {_held_out(best, '.3f')} from {name} on new "
             "subjects: that is its held-out score."
         ]
+        if best.metric == "r2" and best.held_out_score <= 0:
+            sentences.append("An R² of 0 or less is no better than always predicting the mean.")
     if best.p_held_out is not None:
         beats = "beat" if best.p_held_out <= ALPHA else "cannot be told from"
         sentences.append(f"Its held-out predictions {beats} chance (p = {best.p_held_out:.2g}).")

@@ -1,0 +1,108 @@
+"""What the terminal and the report say of the baselines."""
+
+from experiments.display.text_table import TextTable, number, span
+from experiments.results.summary import Summary, best_variant
+from experiments.statistics.anova import ALPHA
+from orchestrator.errors import counted
+from orchestrator.selection.baselines import DESCRIPTIONS, TREES, weighs_classes
+
+# Scores that are equal on paper may differ by this much.
+_ROUNDING = 1e-9
+
+
+def baselines_table(summary: Summary) -> TextTable:
+    """Return a row for each baseline, with its paired test against the best variant."""
+    best = best_variant(summary.variants)
+    metric = next(iter(summary.variants.values())).metric_in_words
+    rows = [
+        [
+            name,
+            number(baseline.held_out_score),
+            span(baseline.held_out_interval),
+            number(baseline.difference, "+.3f"),
+            number(baseline.p_difference, ".2g"),
+        ]
+        for name, baseline in summary.baselines.items()
+    ]
+    header = ["Baseline", "Held out", "95% interval", f"Against {best or 'the variants'}", "p"]
+    return TextTable(f"Baselines on all features ({metric}), on the same outer folds", header, rows)
+
+
+def baseline_sentences(summary: Summary) -> list[str]:
+    """Say what the baselines scored, and plainly whether one beats the best variant."""
+    descriptions = DESCRIPTIONS[summary.data.task]
+    scores = [
+        f"{descriptions[name]} scores {baseline.held_out_score:.3f}"
+        for name, baseline in summary.baselines.items()
+        if baseline.held_out_score is not None
+    ]
+    if not scores:
+        return []
+    best = best_variant(summary.variants)
+    sentences = [f"As baselines, with all features and on the same folds, {_joined(scores)}."]
+    winner = _winner(summary)
+    if winner is None:
+        if any(baseline.difference is not None for baseline in summary.baselines.values()):
+            sentences.append(f"None of them does better than {best}.")
+        return sentences
+
+    baseline = summary.baselines[winner]
+    sentences.append(
+        f"So a baseline beats the selection: {descriptions[winner]} does better than {best}, "
+        f"by {number(baseline.difference)}."
+    )
+    if (p := baseline.p_difference) is None:
+        sentences.append("A paired test over subjects could not be made.")
+    else:
+        finding = "tells the two apart" if p < ALPHA else "cannot tell the two apart"
+        sentences.append(f"A paired test over subjects {finding} (p = {p:.2g}).")
+    return sentences
+
+
+def baseline_headline(summary: Summary) -> str:
+    """Return what to append to the verdict's headline. Empty unless a baseline wins."""
+    winner = _winner(summary)
+    if winner is None:
+        return ""
+    description = DESCRIPTIONS[summary.data.task][winner]
+    score = number(summary.baselines[winner].held_out_score, ".2f")
+    return f". A baseline does better: {description}, with {score}"
+
+
+def baseline_cautions(summary: Summary) -> list[str]:
+    """Return a warning if jobs of the baselines failed."""
+    if not summary.failed_baselines:
+        return []
+    return [
+        f"Failed jobs of the baselines: {len(summary.failed_baselines)}. The variants' results are "
+        "not affected. summary.json lists the causes, and the same command retries those jobs."
+    ]
+
+
+def baseline_methods(summary: Summary) -> list[str]:
+    """Return the sentences for the Methods. There are none without baselines."""
+    if not summary.baselines:
+        return []
+    models = dict(DESCRIPTIONS[summary.data.task])
+    models["forest"] += f" of {TREES} trees"
+    repeats = max(baseline.runs for baseline in summary.baselines.values())
+    sentences = [
+        f"As baselines, {_joined(list(models.values()))} (scikit-learn) were fitted on all "
+        "features, with imputation and scaling fitted on training rows only, and scored on the "
+        f"same outer folds in {counted(repeats, 'repeat')}."
+    ]
+    if summary.data.classes and weighs_classes(next(iter(summary.variants.values())).metric):
+        sentences.append("The last two had balanced class weights.")
+    return sentences
+
+
+def _winner(summary: Summary) -> str | None:
+    """Return the best baseline, if it is ahead of the best variant."""
+    leads = {name: baseline.difference or 0.0 for name, baseline in summary.baselines.items()}
+    ahead = [name for name, lead in leads.items() if lead > _ROUNDING]
+    return max(ahead, key=lambda name: leads[name], default=None)
+
+
+def _joined(phrases: list[str]) -> str:
+    *others, last = phrases
+    return f"{', '.join(others)} and {last}" if others else last
