@@ -17,7 +17,7 @@ def baselines_table(summary: Summary) -> TextTable:
     rows = [
         [
             name,
-            number(baseline.held_out_score),
+            number(baseline.held_out_score, "z.3f"),
             span(baseline.held_out_interval),
             number(baseline.difference, "+.3f"),
             number(baseline.p_difference, ".2g"),
@@ -32,7 +32,7 @@ def baseline_sentences(summary: Summary) -> list[str]:
     """Say what the baselines scored, and plainly whether one beats the best variant."""
     descriptions = DESCRIPTIONS[summary.data.task]
     scores = [
-        f"{descriptions[name]} scores {baseline.held_out_score:.3f}"
+        f"{descriptions[name]} scores {baseline.held_out_score:z.3f}"
         for name, baseline in summary.baselines.items()
         if baseline.held_out_score is not None
     ]
@@ -65,7 +65,7 @@ def baseline_headline(summary: Summary) -> str:
     if winner is None:
         return ""
     description = DESCRIPTIONS[summary.data.task][winner]
-    score = number(summary.baselines[winner].held_out_score, ".2f")
+    score = number(summary.baselines[winner].held_out_score, "z.2f")
     return f". A baseline does better: {description}, with {score}"
 
 
