@@ -131,7 +131,7 @@ def show(title: str, trials: pd.DataFrame) -> None:
         for name, rows in by_searcher.items()
     }
     first, *_ = by_searcher
-    comparison = compare_groups(scores, "held_out", TEST_SHARE)
+    comparison = compare_groups(scores, "held_out", TEST_SHARE, single_splits=True)
     p_holm = {pair.b: pair.p_holm for pair in comparison.pairs if pair.a == first}
     for name, rows in by_searcher.items():
         p_paired = np.nan

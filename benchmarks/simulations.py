@@ -8,8 +8,10 @@ import numpy as np
 from orchestrator.runtime.jobs import Job, Plan, run_whole
 from orchestrator.runtime.runs import Run
 from orchestrator.scoring.classes import Classes
+from orchestrator.scoring.numbers import Numbers
 from orchestrator.scoring.settings import ProtocolSettings
-from orchestrator.selection.final_model import Predictor
+from orchestrator.selection.auto.plan import AutoPlan
+from orchestrator.selection.final_model import Predictor, decide
 from orchestrator.selection.plan import SelectionPlan
 from orchestrator.selection.settings import ClassifierSettings, SearchSettings
 from orchestrator.table import FeatureTable
@@ -30,7 +32,7 @@ class Population:
     sizes
         The number of rows of each subject in a table.
     shares
-        Of the subjects in each class.
+        Of the subjects in each class. With none, the label is a normal number.
     n_features
         At least 8.
     shift
@@ -61,6 +63,8 @@ class Population:
         if self.mixed:
             prevalence = rng.beta(1, 1, n_subjects)
             labels = (rng.random(len(groups)) < prevalence[groups]).astype(np.int64)
+        elif not self.shares:
+            labels = rng.normal(size=n_subjects)[groups]
         else:
             edges = np.cumsum(self.shares) * n_subjects
             labels = rng.permutation(np.searchsorted(edges, np.arange(n_subjects) + 0.5))[groups]
@@ -85,11 +89,12 @@ def parity_table(n_rows: int, seed: int) -> FeatureTable:
 
 def selection_plan(
     table: FeatureTable, search: Mapping[str, object], seed: int, **protocol: object
-) -> SelectionPlan:
-    """Return the plan of a kNN study without shuffles, scored by balanced accuracy."""
+) -> SelectionPlan | AutoPlan:
+    """Return the plan of a study by kNN or `auto`. It has no shuffles."""
     protocol = {"metric": "balanced_accuracy", "shuffles": 0} | protocol
     settings = SearchSettings(**search), ClassifierSettings(), ProtocolSettings(**protocol)
-    return SelectionPlan(table, *settings, seed)
+    plan_class = AutoPlan if search.get("method") == "auto" else SelectionPlan
+    return plan_class(table, *settings, seed)
 
 
 def runs_of(plan: Plan, repeats: int) -> list[Run]:
@@ -105,7 +110,7 @@ def true_metrics(plan: Plan, runs: list[Run], fresh: FeatureTable) -> dict[str, 
     """Return every metric of a study's final model on new subjects."""
     model = plan.final_model(runs)
     columns = [fresh.names.index(name) for name in model.features]
-    predicted = fresh.outcome.decide(Predictor(model)(fresh.values[:, columns]))
+    predicted = decide(fresh.outcome, Predictor(model)(fresh.values[:, columns]), model.priors)
     return fresh.outcome.pooled([fresh.outcome.tally(fresh.labels, predicted)]).metrics
 
 
@@ -113,4 +118,5 @@ def _table(
     values: np.ndarray, labels: np.ndarray, n_classes: int, groups: np.ndarray
 ) -> FeatureTable:
     names = tuple(f"f{column}" for column in range(values.shape[1]))
-    return FeatureTable(values, names, labels, Classes(tuple("abcdef"[:n_classes])), groups)
+    outcome = Classes(tuple("abcdef"[:n_classes])) if n_classes else Numbers()
+    return FeatureTable(values, names, labels, outcome, groups)

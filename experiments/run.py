@@ -64,7 +64,7 @@ def command(
     Examples:
       hivesift run paf_ga
       hivesift run paf_ga --data simulated --repeats 3 --set search.method=random
-      hivesift run table --data visits.xlsx --label diagnosis --group patient
+      hivesift run auto --data visits.xlsx --label diagnosis --group patient
     """
     from experiments.specs.overrides import parse_setting
     from orchestrator.tracking.tracker import Tracker

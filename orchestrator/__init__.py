@@ -2,26 +2,32 @@
 
 - `table.py`, `models.py`: what comes in, and the final model that goes out.
 - `scoring/`: a subset in, a score out.
-- `selection/`: the plan of a feature search, and the scikit-learn selector. Start at its `plan.py`.
+- `selection/`: the plans of a feature search, and the scikit-learn estimators.
 - `runtime/`: jobs, the journal and Ray.
 - `tracking/`: MLflow.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from orchestrator.errors import InputError
 from orchestrator.version import __version__
 
 if TYPE_CHECKING:
+    from orchestrator.selection.auto.estimators import SubsetClassifier, SubsetRegressor
     from orchestrator.selection.selector import SubsetSelector
 
-__all__ = ["InputError", "SubsetSelector", "__version__"]
+__all__ = ["InputError", "SubsetClassifier", "SubsetRegressor", "SubsetSelector", "__version__"]
+
+_ESTIMATOR_MODULES = {
+    "SubsetClassifier": "orchestrator.selection.auto.estimators",
+    "SubsetRegressor": "orchestrator.selection.auto.estimators",
+    "SubsetSelector": "orchestrator.selection.selector",
+}
 
 
 def __getattr__(name: str) -> type:
-    """Import the selector on first use: it needs scikit-learn and numba, which take a second."""
-    if name == "SubsetSelector":
-        from orchestrator.selection.selector import SubsetSelector
-
-        return SubsetSelector
+    """Import an estimator on first use: it needs scikit-learn and numba, which take a second."""
+    if name in _ESTIMATOR_MODULES:
+        return getattr(import_module(_ESTIMATOR_MODULES[name]), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from classifiers.registry import CLASSIFIERS
+from classifiers.registry import classifier_of
 from classifiers.scaling import Scaling
 from classifiers.stored import StoredEstimator, restore
+from classifiers.warp import Warp
 from orchestrator.errors import InputError
 
 MAIN_ESTIMATOR = "classifier"
@@ -55,6 +56,10 @@ class Model:
     parts
         Whatever else the plan needs to predict: dataclasses of numbers and text, by name. They
         are stored as JSON, so after loading they are plain dictionaries for the plan to validate.
+    warp
+        Follows the scaling, if there is one.
+    priors : float array of shape (n_classes,), optional
+        If given, a row's class is the likeliest relative to these, which suits balanced accuracy.
     """
 
     features: list[str] = field(default_factory=list)
@@ -62,10 +67,12 @@ class Model:
     estimators: Mapping[str, StoredEstimator] = field(default_factory=dict)
     refit: Refit | None = None
     parts: Mapping[str, object] = field(default_factory=dict)
+    warp: Warp | None = None
+    priors: np.ndarray | None = None
 
     def estimator(self, name: str = MAIN_ESTIMATOR) -> Any:
         """Return one of `estimators`, ready to predict."""
         stored = self.estimators[name]
-        if reason := CLASSIFIERS[stored.kind].unavailable():
+        if reason := classifier_of(stored.kind).unavailable():
             raise InputError(reason)
         return restore(stored)

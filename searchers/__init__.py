@@ -8,6 +8,7 @@ Start with `base` (that interface) and `random_search` (its shortest use). Then:
 - `space`: the subsets that are allowed, and random moves among them.
 - `loop`: runs a searcher. `archive` keeps the scores, and `parsimony` penalises large subsets.
 - `ga`, `bee_colony`, `sequential`, `optuna_samplers`, `fixed`: the other searchers.
+- `stepwise`: refines a given subset, for `auto`.
 - `scripted`: a base class for writing a searcher as one generator.
 - `registry`: the name of each searcher in a spec. A new searcher adds one line there.
 """

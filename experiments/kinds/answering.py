@@ -11,7 +11,7 @@ from experiments.io.text import read_text
 from experiments.kinds.column_matching import matching_values, origins_of
 from experiments.kinds.kind import Answers, DataT, FinalModel, PredictOptions, RecordDataT
 from orchestrator.errors import InputError, listing
-from orchestrator.selection.final_model import Predictor
+from orchestrator.selection.final_model import Predictor, decide
 
 log = logging.getLogger("hivesift")
 
@@ -42,7 +42,7 @@ def table_answers(final: FinalModel[DataT], options: PredictOptions) -> Answers:
 
     def answer_rows(path: Path) -> Iterable[Iterable[object]]:
         outputs = predict(matching_values(path, origins, data))
-        return final.outcome.answers(final.outcome.decide(outputs))
+        return final.outcome.answers(decide(final.outcome, outputs, final.model.priors))
 
     return Answers(final.outcome.answer_columns, answer_rows, by_row=True)
 
@@ -86,7 +86,7 @@ def record_answers(
         values = measure(path, lead)[:, columns]
         _check_measured(path, values, inputs)
         outputs = predict(values).mean(axis=0, keepdims=True)
-        return final.outcome.answers(final.outcome.decide(outputs))
+        return final.outcome.answers(decide(final.outcome, outputs, final.model.priors))
 
     return Answers(final.outcome.answer_columns, answer_record)
 

@@ -14,7 +14,9 @@ from orchestrator.runtime.jobs import Plan
 from orchestrator.runtime.pool import Pool
 from orchestrator.runtime.runs import Run
 from orchestrator.scoring.outcome import Outcome
+from orchestrator.selection.auto.plan import AutoPlan
 from orchestrator.selection.plan import SelectionPlan
+from orchestrator.selection.settings import AUTO
 from orchestrator.table import FeatureTable
 
 DataT = TypeVar("DataT", bound=DataSettings)
@@ -144,7 +146,8 @@ class Kind(ABC, Generic[DataT, SourceT]):
 
     def plan(self, table: FeatureTable, variant: VariantSettings, seed: int) -> Plan[Any]:
         """Return the jobs of one variant on this table. By default, a feature selection."""
-        return SelectionPlan(table, variant.search, variant.classifier, variant.protocol, seed)
+        plan_class = AutoPlan if variant.search.method == AUTO else SelectionPlan
+        return plan_class(table, variant.search, variant.classifier, variant.protocol, seed)
 
     def example(
         self,

@@ -2,7 +2,9 @@
 
 The entry `about` is JSON. It holds the keys of `_About`, and one more for each of the model's
 estimators and parts. The other entries are arrays, named `OWNER.ARRAY`, or `values` and `labels`
-for the training rows of another library's classifier.
+for the training rows of another library's classifier, or `priors`.
+
+Format 2 adds the warp, the priors, and models of numbers, which have no classes.
 """
 
 import hashlib
@@ -17,16 +19,17 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from classifiers.registry import CLASSIFIERS
+from classifiers.registry import ESTIMATORS
 from classifiers.scaling import Scaling
 from classifiers.stored import StoredEstimator
+from classifiers.warp import Warp
 from experiments.io.formats import MODEL_FORMAT, check_format, damaged
 from experiments.io.writing import atomically
 from experiments.kinds.kind import FinalModel
 from experiments.kinds.registry import KINDS, AnyDataSettings
 from orchestrator.errors import InputError
 from orchestrator.models import Model, Refit
-from orchestrator.scoring.classes import Classes
+from orchestrator.scoring.outcomes import outcome_with
 from orchestrator.sections import Settings
 
 _LONGEST_STEM = 60
@@ -82,6 +85,10 @@ def save_model(path: Path, final: FinalModel[Any]) -> None:
     arrays: dict[str, np.ndarray] = {}
     if model.scaling:
         arrays |= _prefixed("scaling", vars(model.scaling))
+    if model.warp:
+        arrays |= _prefixed("warp", vars(model.warp))
+    if model.priors is not None:
+        arrays["priors"] = model.priors
     for name, estimator in model.estimators.items():
         about[name] = {"kind": estimator.kind, "with": estimator.parameters}
         arrays |= _prefixed(name, estimator.arrays)
@@ -113,7 +120,7 @@ def load_model(path: Path) -> FinalModel[Any]:
         raise
     except _DAMAGE:
         raise damaged(path) from None
-    outcome = Classes(about.classes)
+    outcome = outcome_with(about.classes)
     return FinalModel(model, data, outcome, about.extras, about.simulated, about.basis)
 
 
@@ -121,7 +128,7 @@ def _model(about: _About, arrays: Mapping[str, np.ndarray]) -> Model:
     estimators, parts = {}, {}
     for name, entry in (about.model_extra or {}).items():
         if isinstance(entry, dict) and entry.keys() == {"kind", "with"}:
-            if entry["kind"] not in CLASSIFIERS:
+            if entry["kind"] not in ESTIMATORS:
                 raise KeyError(entry["kind"])
             estimators[name] = StoredEstimator(entry["kind"], entry["with"], _owned(name, arrays))
         else:
@@ -129,11 +136,12 @@ def _model(about: _About, arrays: Mapping[str, np.ndarray]) -> Model:
     scaling = None
     if found := _owned("scaling", arrays):
         scaling = Scaling(*(found[field.name] for field in fields(Scaling)))
+    warp = Warp(**found) if (found := _owned("warp", arrays)) else None
     refit = None
     if external := about.external:
         rows = arrays["values"], arrays["labels"]
         refit = Refit(external.model, external.parameters, external.seed, *rows)
-    return Model(about.features, scaling, estimators, refit, parts)
+    return Model(about.features, scaling, estimators, refit, parts, warp, arrays.get("priors"))
 
 
 def _prefixed(owner: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

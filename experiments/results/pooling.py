@@ -152,7 +152,7 @@ def _distinct(runs: Sequence[Observation]) -> list[Observation]:
     for run in runs:
         # Only our own runs can be recognised. Two rows of a user's table may be equal by chance.
         if run.data_hash is not None:
-            identity = (run.study, run.parameters.get("variant"), run.repeat)
+            identity = (run.study, run.parameters.get("variant"), run.repeat, run.older)
             if identity in seen:
                 continue
             seen.add(identity)

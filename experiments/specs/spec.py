@@ -17,6 +17,8 @@ from orchestrator.errors import InputError, explain
 from orchestrator.runtime.settings import ExecutionSettings
 from orchestrator.scoring.outcome import Outcome
 from orchestrator.sections import Section, Settings
+from orchestrator.selection.auto.plan import UNUSED_KEYS, default_repeats
+from orchestrator.selection.settings import AUTO
 
 SectionT = TypeVar("SectionT", bound=BaseModel)
 
@@ -39,6 +41,9 @@ class Variant(AnyVariantSettings):
         """Return the settings that have an effect on this kind of study, by section."""
         sections = self.kind.variant_settings.model_fields
         settings = {name: getattr(self, name).in_use() for name in sections}
+        if self.search.method == AUTO:
+            for name, unused in UNUSED_KEYS.items():
+                settings[name] = {k: v for k, v in settings[name].items() if k not in unused}
         return settings | {"data": {"source": self.data.source, **self.data_in_use()}}
 
     def parameters(self) -> Settings:
@@ -88,6 +93,13 @@ class Spec(Variant):
         variant = self.resolved[name]
         metric = outcome.metric_for(variant.protocol.metric)
         return variant.parameters() | {"protocol.metric": metric, "seed": self.seed}
+
+    def sized_for(self, n_rows: int) -> "Spec":
+        """Return the spec with the repeats that suit a table, if it leaves them to `auto`."""
+        all_auto = all(variant.search.method == AUTO for variant in self.resolved.values())
+        if "repeats" in self.model_fields_set or not all_auto:
+            return self
+        return self.model_copy(update={"repeats": default_repeats(n_rows)})
 
     def digest(self, data_digest: str) -> str:
         """Return the study's identity: a hash of its data, name, seed and variants.

@@ -73,6 +73,7 @@ def conduct(
         ThreadPoolExecutor(1) as meanwhile,
     ):
         data = measure(source, variants, spec.seed, pool)
+        spec = spec.sized_for(data.summary().rows)
         parameters = {
             name: spec.run_parameters(name, extraction.table.outcome)
             for name, extraction in data.extractions.items()

@@ -2,6 +2,9 @@
 
 Start at `plan.py`, which says what each job does.
 
+- `auto/`: the procedure that chooses the model and the subset by itself, and its plan.
+- `layout.py`, `unit_search.py`: kept and grouped features, and a search that honours them.
+- `baselines.py`: simple models on all features, to measure a selection against.
 - `partitions.py`: which rows and labels each search may see.
 - `results.py`, `assembly.py`: what the jobs return, and how a repeat's results become a run.
 - `tuning.py`: tunes the classifier on a search's winner.

@@ -12,6 +12,7 @@ from classifiers.scaling import Scaling
 from classifiers.stored import store
 from orchestrator.errors import InputError
 from orchestrator.models import MAIN_ESTIMATOR, Model, Refit
+from orchestrator.scoring.outcome import Outcome, Predicted
 from orchestrator.selection.plugins import model_settings, unfitted
 from orchestrator.selection.settings import ClassifierSettings
 from orchestrator.table import FeatureTable
@@ -40,7 +41,8 @@ def fit_model(
     scaling = Scaling.fit(values, classifier.scaling)
     scaled = scaling.apply(values)
     if classifier.model in CLASSIFIERS:
-        estimator = unfitted(classifier, choice, seed).fit(scaled, table.labels)
+        numbers = not table.outcome.classes
+        estimator = unfitted(classifier, choice, seed, numbers).fit(scaled, table.labels)
         return Model(list(features), scaling, {MAIN_ESTIMATOR: store(estimator)})
     parameters = {**classifier.parameters, **choice}
     # Some classifiers give ties to the earlier row. `Predictor` keeps the order that is stored.
@@ -62,6 +64,7 @@ class Predictor:
 
     def __init__(self, model: Model, trust: bool = False) -> None:
         self._scaling = model.scaling
+        self._warp = model.warp
         self._refit = model.refit
         if (refit := model.refit) is None:
             self._estimator = model.estimator()
@@ -80,9 +83,22 @@ class Predictor:
         `values` has shape (n_rows, n_features), with the model's features in its order.
         """
         scaled = self._scaling.apply(values) if self._scaling else values
+        if self._warp is not None:
+            scaled = self._warp.apply(scaled)
         if self._refit is not None:
             scaled = clip_extremes(scaled, self._refit.values)
         return class_shares(self._estimator, scaled)
+
+
+def decide(outcome: Outcome, outputs: np.ndarray, priors: np.ndarray | None) -> Predicted:
+    """Turn a model's outputs, of shape (n_rows, n_outputs), into predictions.
+
+    `priors` are those of the `Model`. They move the labels, and leave the probabilities alone.
+    """
+    predicted = outcome.decide(outputs)
+    if priors is None:
+        return predicted
+    return predicted._replace(labels=outcome.decide(outputs / priors).labels)
 
 
 def _is_public_in_sklearn(path: str) -> bool:

@@ -59,6 +59,18 @@ class Partitions:
         """Return the training rows and held-out rows of an outer fold. They share no subject."""
         return _outer_folds(self, repeat)[fold]
 
+    def visible_rows(self, repeat: int, role: Role) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rows that the job with this role may learn from, and their labels."""
+        table = self.table
+        if role.kind is RoleKind.OUTER:
+            rows, _ = self.outer_split(repeat, role.index)
+            return rows, table.labels[rows]
+        labels = table.labels
+        if role.kind is RoleKind.CHANCE:
+            seed = derive_seed(self.seed, repeat, role, "labels")
+            labels = table.outcome.shuffled(labels, table.groups, seed)
+        return np.arange(len(labels)), labels
+
     def search_rows(self, repeat: int, role: Role) -> SearchRows:
         """Return the rows, labels and inner folds of the search with this role."""
 
@@ -66,19 +78,15 @@ class Partitions:
             return derive_seed(self.seed, repeat, role, purpose)
 
         table, protocol = self.table, self.protocol
-        labels = table.labels
-        rows = np.arange(len(labels))
-        if role.kind is RoleKind.CHANCE:
-            labels = table.outcome.shuffled(labels, table.groups, seed_for("labels"))
-        if role.kind is RoleKind.OUTER:
-            rows, _ = self.outer_split(repeat, role.index)
+        rows, labels = self.visible_rows(repeat, role)
         if protocol.subsample:
-            strata = table.outcome.strata(labels[rows])
-            rows = rows[subsample(strata, protocol.subsample, seed_for("subsample"))]
+            strata = table.outcome.strata(labels)
+            sampled = subsample(strata, protocol.subsample, seed_for("subsample"))
+            rows, labels = rows[sampled], labels[sampled]
 
         # To split by row, each row is made a subject of its own.
         groups = table.groups[rows] if protocol.search_split == "group" else rows
-        strata = table.outcome.fold_strata(labels[rows], groups)
+        strata = table.outcome.fold_strata(labels, groups)
         splits = []
         for draw in range(protocol.fold_draws):
             seed = seed_for(f"folds {draw}" if draw else "folds")
@@ -86,7 +94,7 @@ class Partitions:
                 splits.append(holdout(strata, groups, protocol.search_holdout, seed))
             else:
                 splits += stratified_folds(strata, groups, protocol.search_folds, seed)
-        return SearchRows(rows, labels[rows], splits)
+        return SearchRows(rows, labels, splits)
 
 
 # A worker does a repeat's outer folds one after another, and drawing them can take seconds.

@@ -110,6 +110,8 @@ class SignalPlan(Plan[SelectionResult]):
             raise InputError(reason)
         if self.classifier.tune or self.search.method != "none":
             raise InputError("the CNN reads the whole signal: it takes no search and no tuning")
+        if self.search.keep or self.search.groups:
+            raise InputError("the CNN reads the whole signal: it keeps and groups no features")
         self.table.outcome.check(self.table.labels, self.table.groups, self.protocol)
 
     def result_type(self, role: Role) -> type[SelectionResult]:

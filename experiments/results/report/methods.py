@@ -8,7 +8,7 @@ from experiments.results.summary import Summary
 from experiments.specs.overrides import flattened
 from experiments.specs.spec import Spec, Variant
 from orchestrator.scoring.settings import ProtocolSettings
-from orchestrator.selection.settings import ClassifierSettings, SearchSettings
+from orchestrator.selection.settings import AUTO, ClassifierSettings, SearchSettings
 from searchers.registry import SEARCHERS
 
 _SCALINGS = {"zscore": "as z-scores", "minmax": "scaled from 0 to 1", "none": "unscaled"}
@@ -80,21 +80,15 @@ def _feature_selection(variant: Variant, summary: Summary) -> list[str]:
     metric = next(iter(summary.variants.values())).metric_in_words
     classifier = variant.classifier
     protocol = variant.protocol
-    sentences = [
-        _search_sentence(variant.search),
-        f"The {_MODEL_NOUNS[summary.data.task]} was {_classifier_phrase(classifier)}.",
-        _search_score_sentence(protocol, metric),
-    ]
-    # A model without a kernel reads a whole signal, and has no features to scale.
-    reads_signal = classifier.model in CLASSIFIERS and CLASSIFIERS[classifier.model].kernel is None
-    if not reads_signal:
-        sentences.append(
-            f"Features were taken {_SCALINGS[classifier.scaling]}, with scaling and mean "
-            "imputation fitted on training rows only."
-        )
-    if classifier.tune:
-        tuned = ", ".join(classifier.tune)
-        sentences.append(f"Within each search, {classifier.trials} Optuna trials tuned {tuned}.")
+    if variant.search.method == AUTO:
+        sentences = _auto_sentences(variant, metric)
+    else:
+        sentences = [
+            _search_sentence(variant.search),
+            f"The {_MODEL_NOUNS[summary.data.task]} was {_classifier_phrase(classifier)}.",
+            _search_score_sentence(protocol, metric),
+            *_fitting_sentences(classifier),
+        ]
     if protocol.outer_folds:
         sentences.append(
             "For the held-out score all of this was repeated inside each of "
@@ -109,10 +103,45 @@ def _feature_selection(variant: Variant, summary: Summary) -> list[str]:
     return sentences
 
 
+def _auto_sentences(variant: Variant, metric: str) -> list[str]:
+    search = variant.search
+    unit = "subject" if variant.protocol.search_split == "group" else "row"
+    limits = search.model_dump(
+        include={"features", "keep", "groups", "min_features", "max_features"},
+        exclude_defaults=True,
+    )
+    return [
+        "Features were ranked by extremely randomised trees and by an F-test.",
+        "The ranking, the number of features and the model (ridge regression, linear or with an "
+        f"RBF kernel) were chosen together on {variant.protocol.search_folds} stratified folds by "
+        f"{unit}, with a penalty on the number of features"
+        + (f" ({_listed(limits)})." if limits else "."),
+        "Where there were enough subjects, a stepwise search then refined the subset.",
+        "Imputation by the mean, scaling and ranking were fitted on training rows only.",
+        f"The search score is the chosen model's {metric} on those folds.",
+    ]
+
+
+def _fitting_sentences(classifier: ClassifierSettings) -> list[str]:
+    sentences = []
+    # A model without a kernel reads a whole signal, and has no features to scale.
+    reads_signal = classifier.model in CLASSIFIERS and CLASSIFIERS[classifier.model].kernel is None
+    if not reads_signal:
+        sentences.append(
+            f"Features were taken {_SCALINGS[classifier.scaling]}, with scaling and mean "
+            "imputation fitted on training rows only."
+        )
+    if classifier.tune:
+        tuned = ", ".join(classifier.tune)
+        sentences.append(f"Within each search, {classifier.trials} Optuna trials tuned {tuned}.")
+    return sentences
+
+
 def _search_sentence(search: SearchSettings) -> str:
     method = search.method
     if method == "none":
-        return f"Features were fixed in advance ({', '.join(search.features) or 'all'})."
+        fixed = ", ".join([*search.features, *search.keep]) if search.features else "all"
+        return f"Features were fixed in advance ({fixed})."
     # A user's own searcher goes by its import path, and has its settings in `options`.
     searcher = SEARCHERS[method].description if method in SEARCHERS else method
     settings = search.in_use()

@@ -144,10 +144,7 @@ def _headline(best: VariantSummary, n_variants: int) -> str:
     held_out = _held_out(best, ".2f")
     scores = f"{held_out} on unseen subjects, against {best.search_score:.2f} in the search"
     if best.p_held_out is None:
-        # Runs of format 1 have no predictions to test, only their confusion matrices.
-        finding = (
-            "Better than guessing" if best.beats_guessing else "Not clearly better than chance"
-        )
+        finding = _finding_without_predictions(best, n_variants)
     elif best.p_held_out > ALPHA:
         finding = "Not clearly better than chance"
     elif best.p_held_out * n_variants <= ALPHA:
@@ -156,6 +153,18 @@ def _headline(best: VariantSummary, n_variants: int) -> str:
     else:
         finding = "Probably better than chance"
     return f"{finding}: {scores}"
+
+
+def _finding_without_predictions(best: VariantSummary, n_variants: int) -> str:
+    """Judge runs of format 1, which have only their shuffles and their confusion matrices."""
+    if best.p_value is None or _too_few_shuffles(best):
+        return "Better than guessing" if best.beats_guessing else "Not clearly better than chance"
+    if best.p_value > ALPHA:
+        return "Not clearly better than chance"
+    if not best.beats_guessing:
+        return "Not shown to carry over to new subjects"
+    certain = best.p_value * n_variants <= ALPHA
+    return "Better than chance" if certain else "Probably better than chance"
 
 
 def _held_out(variant: VariantSummary, style: str) -> str:
@@ -183,11 +192,11 @@ def _score_sentences(name: str, best: VariantSummary, n_variants: int) -> list[s
         sentences.append(
             f"Its search score, the figure that papers report, is {best.search_score:.3f}."
         )
-    if best.p_value is not None:
+    if best.p_value is not None and _too_few_shuffles(best):
+        sentences.append(f"With shuffled labels the same search reaches {best.chance_score:.3f}.")
+    elif best.p_value is not None:
         if best.p_value <= ALPHA:
             reading = "so the search found more than chance does"
-        elif _too_few_shuffles(best):
-            reading = "from too few shuffles to rule chance out; that takes 19 or more"
         else:
             reading = "so this search score cannot be told from chance"
         sentences.append(

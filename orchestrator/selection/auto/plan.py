@@ -1,0 +1,197 @@
+"""The plan of `auto`. Each job runs the whole procedure, on the rows and labels of its role.
+
+| Role   | It chooses on                      | Score                                        |
+|--------|------------------------------------|----------------------------------------------|
+| search | all rows                           | search: that of the winner's inner folds     |
+| outer  | an outer fold's training subjects  | held-out: its model predicts the other rows  |
+| chance | all rows, with the labels shuffled | chance: as for the search                    |
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from orchestrator.errors import listing
+from orchestrator.models import Model
+from orchestrator.runtime.jobs import Cost, Plan, Role, RoleKind, Step, Work
+from orchestrator.runtime.runs import Run, SearchStep
+from orchestrator.scoring.outcome import Predicted
+from orchestrator.scoring.predictions import FoldPredictions, keeps_predictions
+from orchestrator.scoring.seeds import derive_seed
+from orchestrator.scoring.settings import ProtocolSettings
+from orchestrator.selection.assembly import assemble_run
+from orchestrator.selection.auto.procedure import MOST_ROWS, Problem, Selection, fit, select
+from orchestrator.selection.consensus import typical_winner
+from orchestrator.selection.design import layout_of
+from orchestrator.selection.final_model import Predictor, decide
+from orchestrator.selection.layout import Layout
+from orchestrator.selection.partitions import Partitions
+from orchestrator.selection.results import (
+    RESULT_TYPES,
+    ChanceResult,
+    FoldResult,
+    SearchResult,
+    SelectionResult,
+)
+from orchestrator.selection.settings import ClassifierSettings, SearchSettings
+from orchestrator.table import FeatureTable
+
+UNUSED_KEYS = {
+    "search": {"budget", "guided", "parsimony"},
+    "classifier": set(ClassifierSettings.model_fields),
+    "protocol": {"fold_draws", "search_holdout"},
+}
+"""By section, the settings that the procedure decides for itself."""
+
+# From so many rows, so many repeats. The luck of the folds shrinks as a table grows.
+_REPEATS = ((20_000, 1), (2000, 3), (0, 5))
+# A job of `MOST_ROWS` rows takes about this long. It serves only the estimate that is shown.
+_FULL_JOB_S = 10.0
+
+
+def default_repeats(n_rows: int) -> int:
+    """Return the repeats of a study by `auto` whose spec does not give their number."""
+    return next(repeats for fewest_rows, repeats in _REPEATS if n_rows >= fewest_rows)
+
+
+@dataclass(frozen=True, eq=False)
+class AutoPlan(Plan[SelectionResult]):
+    """The variant whose `search.method` is "auto". `Plan` documents the overridden methods."""
+
+    table: FeatureTable
+    search: SearchSettings
+    classifier: ClassifierSettings
+    protocol: ProtocolSettings
+    seed: int
+
+    @cached_property
+    def partitions(self) -> Partitions:
+        """Its outer folds, which are those of the study's other variants."""
+        return Partitions(self.table, self.protocol, self.seed)
+
+    @property
+    def candidates(self) -> list[str]:
+        return [self.table.names[column] for column in self._columns_and_layout[0]]
+
+    @property
+    def roles(self) -> list[Role]:
+        return self.partitions.roles
+
+    @property
+    def digest(self) -> str:
+        return self.table.digest
+
+    @property
+    def cost_class(self) -> str:
+        return f"auto {self.table.values.shape}"
+
+    def check(self) -> None:
+        self.table.outcome.check(self.table.labels, self.table.groups, self.protocol)
+        self._columns_and_layout[1].check(self.search.min_features, self.search.max_features)
+
+    def warnings(self) -> list[str]:
+        changed = [
+            f"{section}.{key}"
+            for section, keys in UNUSED_KEYS.items()
+            for key in getattr(self, section).model_dump(include=keys, exclude_defaults=True)
+        ]
+        return [f"auto makes its own choice, and ignores {listing(changed)}."] if changed else []
+
+    def estimate(self) -> Cost:
+        rows = min(len(self.table.labels), MOST_ROWS)
+        return Cost(_FULL_JOB_S * max(rows / MOST_ROWS, 0.3) ** 2, steps=1)
+
+    def result_type(self, role: Role) -> type[SelectionResult]:
+        return RESULT_TYPES[role.kind]
+
+    def work(self, repeat: int, role: Role) -> Work[SelectionResult]:
+        [result] = yield Step(AutoPlan.choose, (repeat,), [role])
+        return result
+
+    def choose(self, repeat: int, roles: Sequence[Role]) -> list[SelectionResult]:
+        """Do the jobs with these roles. Workers call this step."""
+        return [self._result(repeat, role) for role in roles]
+
+    def assemble(self, variant: str, repeat: int, results: Mapping[Role, SelectionResult]) -> Run:
+        return assemble_run(variant, repeat, results.values(), self.table, self._metric)
+
+    def final_model(self, runs: Sequence[Run]) -> Model:
+        scores = [run.scores["search_score"] or 0.0 for run in runs]
+        repeat = runs[typical_winner([run.features for run in runs], scores)].repeat
+        # The same seed makes the same choice, so the journal need not hold the features' scales.
+        problem, seed = self._problem(repeat, Role(RoleKind.SEARCH))
+        return fit(problem, select(problem, seed), self.candidates, seed)
+
+    @cached_property
+    def _columns_and_layout(self) -> tuple[np.ndarray, Layout]:
+        return layout_of(self.table.names, self.search, join_codes=True)
+
+    @property
+    def _metric(self) -> str:
+        return self.table.outcome.metric_for(self.protocol.metric)
+
+    def _problem(self, repeat: int, role: Role) -> tuple[Problem, int]:
+        """Return what a job may see, and its seed."""
+        table, protocol = self.table, self.protocol
+        columns, layout = self._columns_and_layout
+        rows, labels = self.partitions.visible_rows(repeat, role)
+        problem = Problem(
+            table.values[np.ix_(rows, columns)],
+            labels,
+            table.groups[rows] if protocol.search_split == "group" else rows,
+            table.outcome,
+            layout,
+            layout.free_limits(self.search.min_features, self.search.max_features),
+            protocol.search_folds,
+            protocol.subsample or MOST_ROWS,
+            balanced=self._metric != "accuracy",
+        )
+        return problem, derive_seed(self.seed, repeat, role, "auto")
+
+    def _result(self, repeat: int, role: Role) -> SelectionResult:
+        problem, seed = self._problem(repeat, role)
+        selection = select(problem, seed)
+        winner = selection.candidate
+        inner = selection.by_size[winner.size + problem.layout.n_kept]
+        score = self._score(selection, inner)
+        if role.kind is RoleKind.CHANCE:
+            return ChanceResult(score=score)
+
+        names = self.candidates
+        outcome = self.table.outcome
+        features = [names[column] for column in selection.columns]
+        choice = {"model": winner.learner.model, "ranking": winner.ranking}
+        if role.kind is RoleKind.SEARCH:
+            return SearchResult(
+                score=score,
+                features=features,
+                choice=choice,
+                history=[SearchStep(0, selection.evaluations, score)],
+                best_by_size=[(n, self._score(selection, p)) for n, p in selection.by_size.items()],
+                evaluations=selection.evaluations,
+                **vars(replace(outcome.tally(selection.truth, inner), roc=[])),
+            )
+
+        # This is the only place that reads an outer fold's held-out rows.
+        _, test = self.partitions.outer_split(repeat, role.index)
+        model = fit(problem, selection, names, seed)
+        columns = self._columns_and_layout[0][selection.columns]
+        outputs = np.zeros((len(test), outcome.n_outputs))
+        # A class that the training rows lack keeps the probability 0.
+        known = np.unique(problem.labels) if outcome.classes else slice(None)
+        outputs[:, known] = Predictor(model)(self.table.values[np.ix_(test, columns)])
+        predicted = decide(outcome, outputs, model.priors)
+        keeps = keeps_predictions(repeat, len(self.table.labels), outcome)
+        return FoldResult(
+            score=score,
+            features=features,
+            choice=choice,
+            predictions=FoldPredictions.of(test, predicted) if keeps else None,
+            **vars(outcome.tally(self.table.labels[test], predicted)),
+        )
+
+    def _score(self, selection: Selection, predicted: Predicted) -> float:
+        outcome = self.table.outcome
+        return outcome.pooled([outcome.tally(selection.truth, predicted)]).metrics[self._metric]
