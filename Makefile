@@ -5,13 +5,19 @@ BIN = $(VENV)/bin
 TEST_EXTRAS ?= dev
 BENCHMARKS ?= knn table_command mlp hrv beats holter study searches growth scale quality
 
-.PHONY: run test install bench ui
+.PHONY: run quick test install bench ui
 
 run: $(VENV)/.has-base
 	$(BIN)/python -m experiments.run paf_ga --or-simulated $(ARGS)
 
 ui: $(VENV)/.has-base
 	$(BIN)/python -m experiments.ui $(ARGS)
+
+# Leaves out the tests that need Ray, MLflow, a browser or a command. tests/conftest.py marks them.
+quick: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
 
 test: install
 	$(BIN)/ruff check .

@@ -13,6 +13,8 @@ QUICK_PAF = [
     *("paf_ga", "--data", "simulated", "--repeats", "2", "--only", "hrv_none,hrn_zscore"),
     *("--set", "search.ga.generations=4"),
 ]
+# A worker spends longer on its imports than on a small study, so a second one only costs time.
+ONE_WORKER = ["--workers", "1"]
 
 
 def command_line(name, *arguments):

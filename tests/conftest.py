@@ -1,10 +1,16 @@
+import ast
 import contextlib
+import functools
+import inspect
 import os
 import shutil
+import textwrap
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from orchestrator.runtime import cluster
 from orchestrator.runtime.pool import Pool
@@ -14,6 +20,67 @@ from tests.faults import write_study
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 REAL_DATA = os.environ.get("HIVESIFT_DATA")
+
+# Fixtures, functions and modules that cost seconds, since they start processes or load MLflow.
+SLOW_NAMES = {
+    "hivesift",
+    "new_page",
+    "open_client",
+    "ray_cluster",
+    "run_study",
+    "started",
+    "subprocess",
+    "undisturbed",
+}
+# Each takes minutes. Begun last, it would leave one pytest process to finish alone.
+LONGEST_FILES = ["test_interruptions.py", "test_predict.py", "test_two_nodes.py"]
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: needs Ray, MLflow, a browser or a command")
+    # xdist would undo our order of files, and begin with those that have the most tests.
+    config.option.loadscopereorder = False
+
+
+@functools.cache
+def names_used_by(function):
+    """The names in a function, and in the functions and fixtures of the tests that it uses."""
+    names, seen, waiting = set(), set(), [function]
+    while waiting:
+        current = inspect.unwrap(waiting.pop())
+        if current in seen:
+            continue
+        seen.add(current)
+        for node in ast.walk(ast.parse(textwrap.dedent(inspect.getsource(current)))):
+            if isinstance(node, ast.Name | ast.arg):
+                name = node.id if isinstance(node, ast.Name) else node.arg
+                names.add(name)
+                used = current.__globals__.get(name)
+                if is_function_of_the_tests(used):
+                    waiting.append(used)
+    return names
+
+
+def is_function_of_the_tests(value):
+    function = inspect.unwrap(value) if callable(value) else None
+    return inspect.isfunction(function) and function.__module__.startswith("tests.")
+
+
+# It goes first, so that `-m` sees the marks.
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the slow tests, and put their files first, so that quick ones fill the gaps."""
+    for item in items:
+        if SLOW_NAMES & {*item.fixturenames, *names_used_by(item.function)}:
+            item.add_marker(pytest.mark.slow)
+    slow_files = {item.path for item in items if item.get_closest_marker("slow")}
+
+    def turn(item):
+        if item.path.name in LONGEST_FILES:
+            return LONGEST_FILES.index(item.path.name)
+        return len(LONGEST_FILES) + (0 if item.path in slow_files else 1)
+
+    items.sort(key=turn)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -34,6 +101,18 @@ def _sealed_environment(tmp_path_factory):
         store = tmp_path_factory.mktemp("mlflow") / "mlflow.db"
         patch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{store}")
         patch.delenv("RAY_ADDRESS", raising=False)
+        # Or else each of the hundreds of processes that the tests start would compile hivesift.
+        patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_thread():
+    """OpenMP and BLAS threads spin as they wait, which stalls a test when the cores are busy.
+
+    The limit is not inherited, so commands and workers must still set their own.
+    """
+    with threadpool_limits(1):
         yield
 
 
@@ -49,7 +128,10 @@ def database():
 
 @pytest.fixture(scope="module")
 def ray_cluster():
-    """A real embedded Ray, which studies run in this process then join."""
+    """A real embedded Ray, which studies run in this process then join.
+
+    Every study starts its own workers, at seconds each, so pass `workers=1` where one will do.
+    """
     with cluster.connect(None, 2) as connected:
         yield connected
 
@@ -63,10 +145,15 @@ def pool(ray_cluster):
 @pytest.fixture(scope="session")
 def undisturbed(tmp_path_factory):
     """The spec that the fault tests disturb, and its output from one worker left in peace."""
-    folder = tmp_path_factory.mktemp("undisturbed")
-    spec = write_study(folder)
-    hivesift("run", spec, "--workers", 1, "--out", folder / "out")
-    return spec, folder / "out"
+    base = tmp_path_factory.getbasetemp()
+    # The processes of xdist have their folders side by side. The first to ask runs the study.
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    folder = shared / "undisturbed"
+    with FileLock(shared / "undisturbed.lock"):
+        if not (folder / "out" / "report.html").exists():
+            folder.mkdir(exist_ok=True)
+            hivesift("run", write_study(folder), "--workers", 1, "--out", folder / "out")
+    return folder / "faults.toml", folder / "out"
 
 
 @pytest.fixture(scope="session")

@@ -66,11 +66,11 @@ def finish(process, status=0):
     return errors
 
 
-def wait_until(condition, seconds=180):
+def wait_until(condition, seconds=180, pause_s=0.01):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.01)
+        time.sleep(pause_s)
 
 
 def lines_in(path):

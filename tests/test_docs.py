@@ -15,7 +15,7 @@ from sklearn.datasets import load_wine
 
 from experiments import run_study
 from experiments.io.databases.simulated import af_record
-from tests.commands import PROJECT, SCRIPT, make, summary_of
+from tests.commands import ONE_WORKER, PROJECT, SCRIPT, make, summary_of
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 RELEASED_PAGES = sorted((PROJECT / "tests" / "fixtures" / "released").glob("*.md"))
@@ -67,7 +67,7 @@ def test_the_commands_run(home, texts):
             continue
         else:
             assert words[0] == "hivesift"
-            words = [SCRIPT, *words[1:], *SMALL * (words[1] == "run")]
+            words = [SCRIPT, *words[1:], *[*SMALL, *ONE_WORKER] * (words[1] == "run")]
         done = subprocess.run(
             words, capture_output=True, text=True, env=os.environ | {"MAKEFLAGS": ""}
         )
@@ -87,7 +87,8 @@ def test_the_specs_run(home, ray_cluster, texts):
     for text in texts:
         Path("spec.toml").write_text(text)
         settings = {"protocol.outer_folds": 2, "search.budget": 6}
-        assert not summary_of(run_study("spec.toml", repeats=1, settings=settings).folder)["failed"]
+        result = run_study("spec.toml", repeats=1, settings=settings, workers=1)
+        assert not summary_of(result.folder)["failed"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

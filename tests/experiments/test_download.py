@@ -6,7 +6,7 @@ import pytest
 
 from experiments.io.databases.catalogue import open_cohort
 from experiments.io.databases.download import Unavailable
-from tests.commands import QUICK_PAF, hivesift, summary_of
+from tests.commands import ONE_WORKER, QUICK_PAF, hivesift, summary_of
 
 FILES = {name: name.encode() * 50_000 for name in ("n01.hea", "n01.dat", "n01c.dat", "t01.dat")}
 
@@ -62,6 +62,6 @@ def test_a_bad_transfer_is_never_kept_and_the_next_run_carries_on(mirror, tmp_pa
 
 def test_make_runs_fallback_says_that_it_simulates(tmp_path):
     options = ["--data", "afpdb", "--or-simulated", "--repeats", 1, "--out", tmp_path / "out"]
-    done = hivesift("run", *QUICK_PAF, *options, env={"HIVESIFT_DATA": str(tmp_path)})
+    done = hivesift("run", *QUICK_PAF, *ONE_WORKER, *options, env={"HIVESIFT_DATA": str(tmp_path)})
     assert "SIMULATED data instead" in done.stderr
     assert summary_of(tmp_path / "out")["data"]["simulated"]

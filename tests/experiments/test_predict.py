@@ -41,14 +41,15 @@ def test_a_saved_model_answers_in_a_new_process_as_it_did_when_fitted(
     ray_cluster, pool, tmp_path, experiment, variant
 ):
     settings = QUICK | {"data.source": "simulated", "repeats": 1}
+    result = run_study(experiment, only=[variant], settings=settings, out=tmp_path, workers=1)
+    run = result.runs.iloc[0]
     spec = load_spec(experiment, settings, [variant])
     source = spec.kind.open(spec.data)
     plan = measure(source, spec.resolved, spec.seed, lambda: pool).plans[variant]
-    pool.close()
-    run = run_study(experiment, only=[variant], settings=settings, out=tmp_path).runs.iloc[0]
     choice = load_model(model_path(tmp_path, variant)).model.estimators["classifier"].parameters
     search = SearchTrace({"k": choice["k"]} if "k" in choice else {}, [], [])
-    model = plan.final_model([Run(variant, 0, {}, run.features.split(";"), search=search)])
+    scores = {"search_score": run.search_score}
+    model = plan.final_model([Run(variant, 0, scores, run.features.split(";"), search=search)])
     columns = [plan.table.names.index(name) for name in model.features]
     expected = Predictor(model)(plan.table.values[:6, columns])
     rows, _ = predictions(tmp_path, *(record.path for record in source.cohort.records[:6]))
@@ -81,6 +82,7 @@ def test_a_beat_model_gives_one_answer_a_record_and_survives_a_bad_input(ray_clu
         only=["var", "abc_rhythm"],
         settings=settings,
         out=tmp_path,
+        workers=1,
     )
     rows, errors = predictions(tmp_path, *new_records(tmp_path), status=2)
     assert [(row["record"], row["label"]) for row in rows] == [("calm", "normal"), ("fib", "af")]
@@ -99,7 +101,7 @@ def test_a_small_cnn_learns_logs_its_curves_and_predicts(ray_cluster, tmp_path):
     }
     settings = QUICK | {"classifier.cnn": small | {"patience": 25}, "data.rate_hz": 100}
     result = run_study(
-        "af_cnn", "simulated", repeats=1, only=["cnn"], settings=settings, out=tmp_path
+        "af_cnn", "simulated", repeats=1, only=["cnn"], settings=settings, out=tmp_path, workers=1
     )
     assert result.runs.held_out_score[0] > 0.8
     low, high = result.summary["variants"]["cnn"]["intervals"]["accuracy"][1:]
@@ -130,7 +132,9 @@ def test_without_torch_the_message_says_how_to_get_it(tmp_path):
 
 def test_a_qt_model_measures_new_records_alike_at_any_rate(ray_cluster, tmp_path):
     settings = QUICK | {"search.budget": 8}
-    result = run_study("qt_llgmn", "simulated", repeats=1, settings=settings, out=tmp_path)
+    result = run_study(
+        "qt_llgmn", "simulated", repeats=1, settings=settings, out=tmp_path, workers=1
+    )
     runs = result.runs.set_index("variant")
     assert runs.beats.tolist() == [300] * 4 + [600]
     assert runs.t_end_pooled_sd_ms[["chain", "chain_general"]].max() < 12
@@ -170,7 +174,7 @@ def wine_study(ray_cluster, tmp_path_factory):
     settings = QUICK | {"search.method": "none", "variants": variants}
     out = tmp_path_factory.mktemp("wine")
     return frame, run_study(
-        "table", frame, label="target", repeats=1, settings=settings, out=out
+        "table", frame, label="target", repeats=1, settings=settings, out=out, workers=1
     ).folder
 
 

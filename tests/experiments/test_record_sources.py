@@ -47,7 +47,7 @@ def test_a_folder_with_labels_serves_both_studies(
 ):
     settings = SMALL | {"search.features": [features]}
     result = run_study(
-        experiment, strips, repeats=1, only=[variant], settings=settings, out=tmp_path
+        experiment, strips, repeats=1, only=[variant], settings=settings, out=tmp_path, workers=1
     )
     data = result.summary["data"]
     assert data["skipped"] == ["broken", "gone"]
@@ -58,7 +58,7 @@ def test_a_folder_with_labels_serves_both_studies(
 
 def test_af_abc_compares_the_papers_six_on_the_papers_protocol(ray_cluster, tmp_path):
     settings = SMALL | {"data.beats": 20}
-    result = run_study("af_abc", "simulated", repeats=2, settings=settings, out=tmp_path)
+    result = run_study("af_abc", "simulated", repeats=2, settings=settings, out=tmp_path, workers=1)
     anova, runs = result.summary["anova"], result.runs
     assert (anova["metric"], anova["df_between"], anova["df_within"]) == ("search_score", 5, 6)
     assert len(runs) == 16 and set(runs.n_features) == {7}

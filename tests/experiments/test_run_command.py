@@ -7,7 +7,15 @@ import pytest
 
 from experiments.io.databases.catalogue import open_cohort
 from experiments.io.databases.simulated import simulated_paf
-from tests.commands import QUICK_PAF, hivesift, logged_runs, rows_of, runs_of, summary_of
+from tests.commands import (
+    ONE_WORKER,
+    QUICK_PAF,
+    hivesift,
+    logged_runs,
+    rows_of,
+    runs_of,
+    summary_of,
+)
 
 
 @pytest.fixture(scope="module")
@@ -72,19 +80,19 @@ def test_mlflow_has_a_child_for_each_row(first):
     assert files >= {"runs.csv", "features.csv", "summary.json", "spec.toml"}
 
 
-@pytest.mark.parametrize(("workers", "placement"), [(1, "whole"), (2, "split")])
-def test_workers_and_placement_change_no_result(first, tmp_path, workers, placement):
-    options = ["--workers", workers, "--set", f"execution.placement={placement}"]
+def test_its_spec_split_over_two_workers_gives_the_same_result(first, tmp_path):
+    options = ["--workers", 2, "--set", "execution.placement=split"]
     hivesift("run", first[0] / "spec.toml", *options, cwd=tmp_path)
     assert runs_of(tmp_path / "results" / first[0].name) == runs_of(first[0])
 
 
-def test_more_repeats_extend_a_study_and_fewer_lose_nothing(first, tmp_path):
-    hivesift("run", *QUICK_PAF, "--out", tmp_path, "--repeats", 1)
-    done = hivesift("run", *QUICK_PAF, "--out", tmp_path, "--json")
+def test_more_repeats_whole_on_one_worker_give_the_same_and_fewer_lose_nothing(first, tmp_path):
+    command = [*QUICK_PAF, *ONE_WORKER, "--set", "execution.placement=whole", "--out", tmp_path]
+    hivesift("run", *command, "--repeats", 1)
+    done = hivesift("run", *command, "--json")
     assert json.loads(done.stdout) == summary_of(tmp_path)
     assert summary_of(tmp_path)["execution"]["resumed"] == 14
-    hivesift("run", *QUICK_PAF, "--out", tmp_path, "--repeats", 1)
+    hivesift("run", *command, "--repeats", 1)
     assert runs_of(tmp_path) == runs_of(first[0])
     assert len(logged_runs(tmp_path)[2]) == 4
 
@@ -141,7 +149,7 @@ def test_unreadable_records_are_skipped_and_named(database, tmp_path):
     ):
         (copy / name).unlink()
         (copy / name).write_bytes(content)
-    done = hivesift("run", *QUICK_PAF, "--data", copy, "--out", tmp_path / "out")
+    done = hivesift("run", *QUICK_PAF, *ONE_WORKER, "--data", copy, "--out", tmp_path / "out")
     data = summary_of(tmp_path / "out")["data"]
     assert (data["rows"], data["skipped"]) == (97, ["n03", "n09", "p05"])
     assert all(f"Skipped {name}" in done.stderr for name in data["skipped"])

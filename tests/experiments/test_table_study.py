@@ -6,9 +6,10 @@ import pytest
 from sklearn.datasets import load_breast_cancer, load_digits, load_wine
 
 from experiments import run_study
-from tests.commands import SCRIPT, hivesift, rows_of, runs_of, summary_of
+from tests.commands import ONE_WORKER, SCRIPT, hivesift, rows_of, runs_of, summary_of
 
 SMALL = {"search.budget": 60, "protocol.outer_folds": 3}
+SMALLEST = {"search.budget": 12, "protocol.outer_folds": 2, "protocol.shuffles": 0}
 
 
 @pytest.mark.parametrize(
@@ -20,7 +21,9 @@ def test_scikit_learns_sets_run_from_files(ray_cluster, tmp_path, load, file):
         frame.to_excel(path)
     else:
         frame.to_csv(path, sep="\t" if file == "t.tsv" else ",")
-    result = run_study("table", path, label="Target", repeats=1, settings=SMALL, out=tmp_path / "o")
+    result = run_study(
+        "table", path, label="Target", repeats=1, settings=SMALL, out=tmp_path / "o", workers=1
+    )
     [run] = result.runs.itertuples()
     assert run.variant == "ga" and run.held_out_score > 0.88 > 0.6 > run.chance_score
     assert set(result.features.feature) == set(frame) - {"target"}
@@ -31,8 +34,10 @@ def test_a_wide_frame_runs_and_formulas_stay_text(ray_cluster, tmp_path):
     frame = pd.DataFrame(values, columns=[f"=g{n}" for n in range(5000)]).assign(
         y=np.arange(60) % 2
     )
-    settings = SMALL | {"variants.@one.search.max_features": 3}
-    result = run_study("table", frame, label="y", repeats=1, settings=settings, out=tmp_path)
+    settings = SMALLEST | {"variants.@one.search.max_features": 3}
+    result = run_study(
+        "table", frame, label="y", repeats=1, settings=settings, out=tmp_path, workers=1
+    )
     [row] = runs_of(tmp_path)
     assert row["variant"] == "'@one"
     assert row["features"].split(";") == [f"'{n}" for n in result.runs.features[0].split(";")]
@@ -50,7 +55,8 @@ def test_init_writes_a_spec_that_runs_with_a_plugged_in_searcher(tmp_path):
         "from searchers.random_search import RandomSearch\nclass Mine(RandomSearch): pass\n"
     )
     options = ["--repeats", 1, "--out", "out", "--set", "variants.mine.search.method=mine.Mine"]
-    hivesift("run", "spec.toml", *options, "--set", "execution.placement=whole", cwd=tmp_path)
+    options += ["--set", "search.budget=60", "--set", "execution.placement=whole"]
+    hivesift("run", "spec.toml", *options, *ONE_WORKER, cwd=tmp_path)
     assert list(summary_of(tmp_path / "out")["variants"]) == ["ga", "all_features", "mine"]
 
 

@@ -11,17 +11,20 @@ from orchestrator.runtime import cluster
 from orchestrator.runtime.jobs import Cost
 from orchestrator.runtime.placement import runs_whole
 from orchestrator.runtime.pool import Task
-from tests.commands import hivesift, runs_of, summary_of
+from tests.commands import ONE_WORKER, hivesift, runs_of, summary_of
+from tests.faults import write_study
 from tests.tables import plan_for, subjects_table
 
 
 def settings_with(switch):
     unreliable = {"model": "tests.faults.Unreliable", "parameters": {"switch": str(switch)}}
+    # It has no kernel to compile, so it stays far within a short time limit.
+    sound = {"model": "sklearn.neighbors.NearestCentroid"}
     return {
         "search.method": "none",
         "protocol": {"outer_folds": 0, "shuffles": 0},
         "execution.attempts": 2,
-        "variants": {"sound": {}, "shaky": {"classifier": unreliable}},
+        "variants": {"sound": {"classifier": sound}, "shaky": {"classifier": unreliable}},
     }
 
 
@@ -48,28 +51,34 @@ def test_a_failing_job_is_reported_and_only_it_is_retried(
     (switch := tmp_path / "switch").write_text(fault)
     settings = settings_with(switch) | {"execution.placement": placement}
 
-    def run(**more):
+    def run(workers, **more):
         frame = load_iris(as_frame=True).frame
         return run_study(
-            "table", frame, label="target", repeats=1, settings=settings | more, out=tmp_path / "o"
+            "table",
+            frame,
+            label="target",
+            repeats=1,
+            settings=settings | more,
+            out=tmp_path / "o",
+            workers=workers,
         )
 
-    failed = run(**{"execution.job_timeout_s": 12.0} if fault == "hang" else {})
+    failed = run(2, **{"execution.job_timeout_s": 5.0} if fault == "hang" else {})
     [job] = failed.summary["failed"]
     assert job["variant"] == "shaky" and cause in job["cause"]
     assert list(failed.runs.variant) == ["sound"]
     assert failed.summary["variants"]["shaky"]["search_score"] is None
     switch.unlink()
-    mended = run()
+    mended = run(1)
     assert (len(mended.runs), mended.summary["execution"]["resumed"]) == (2, 1)
 
 
-def test_the_command_then_says_what_is_missing_and_exits_with_1(undisturbed, tmp_path):
+def test_the_command_then_says_what_is_missing_and_exits_with_1(tmp_path):
     (tmp_path / "switch").write_text("raise")
     options = ["--set", "variants.shaky.classifier.model=tests.faults.Unreliable", "--repeats", 1]
     options += ["--set", f"variants.shaky.classifier.parameters.switch={tmp_path}/switch"]
-    options += ["--out", tmp_path / "o"]
-    done = hivesift("run", undisturbed[0], *options, status=1)
+    options += ["--out", tmp_path / "o", *ONE_WORKER]
+    done = hivesift("run", write_study(tmp_path), *options, status=1)
     assert "the fitness broke" in done.stderr and "Runs missing from all figures: 1" in done.stdout
     assert len(runs_of(tmp_path / "o")) == 2 and len(summary_of(tmp_path / "o")["failed"]) == 7
 

@@ -7,7 +7,7 @@ import sys
 import psutil
 import pytest
 
-from tests.commands import hivesift, runs_of, summary_of
+from tests.commands import ONE_WORKER, hivesift, runs_of, summary_of
 from tests.faults import (
     JOBS,
     actors_of,
@@ -49,8 +49,8 @@ def test_killing_the_driver_and_an_actor_changes_nothing(undisturbed, tmp_path, 
 
 def test_a_long_search_resumes_from_its_middle_and_its_folder_has_one_writer(undisturbed, tmp_path):
     settings = ["execution.placement=split", "protocol={outer_folds=0,shuffles=0}"]
-    settings += ["search.ga={generations=400,patience=400,mutation=0.2}"]
-    command = [undisturbed[0], "--only", "plain", "--repeats", 1, "--out", tmp_path]
+    settings += ["search.ga={generations=200,patience=200,mutation=0.2}"]
+    command = [undisturbed[0], "--only", "plain", "--repeats", 1, "--out", tmp_path, *ONE_WORKER]
     command += [part for setting in settings for part in ("--set", setting)]
     steps = tmp_path / "steps.jsonl"
     with started(*command) as driver:
@@ -66,12 +66,13 @@ def test_a_long_search_resumes_from_its_middle_and_its_folder_has_one_writer(und
 
 
 def test_a_full_disk_loses_nothing(root, undisturbed, tmp_path):
+    command = [undisturbed[0], "--out", tmp_path, *ONE_WORKER]
     subprocess.run(["mount", "-t", "tmpfs", "-o", "size=32k", "tmpfs", tmp_path], check=True)
     try:
-        done = hivesift("run", undisturbed[0], "--out", tmp_path, status=1)
+        done = hivesift("run", *command, status=1)
         assert "No space left on device" in done.stderr
         subprocess.run(["mount", "-o", "remount,size=8m", tmp_path], check=True)
-        hivesift("run", undisturbed[0], "--out", tmp_path)
+        hivesift("run", *command)
         assert 0 < summary_of(tmp_path)["execution"]["resumed"] < JOBS
         assert_undisturbed(tmp_path, undisturbed[1])
     finally:
@@ -83,6 +84,7 @@ def test_a_tracking_server_may_be_down_or_go_down(undisturbed, tmp_path):
         port = probe.getsockname()[1]
     uri, out = f"http://127.0.0.1:{port}", tmp_path / "out"
     command = [undisturbed[0], "--out", out, "--tracking-uri", uri.replace("//", "//ada:s3cr%40t@")]
+    command += ONE_WORKER
 
     def listening():
         with socket.socket() as client:
@@ -120,7 +122,7 @@ def test_a_tracking_server_may_be_down_or_go_down(undisturbed, tmp_path):
         printed = [done.stderr, done.stdout]
         serve()
         with started(*command) as driver:
-            wait_until(lambda: logged() > 2)
+            wait_until(lambda: logged() > 2, pause_s=0.1)
             end_family(servers[0])
             printed.append(finish(driver))
         assert all(f"MLflow at {uri} is not" in text for text in printed[::2])

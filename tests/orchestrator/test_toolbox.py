@@ -11,9 +11,11 @@ from searchers.registry import SEARCHERS
 from tests.tables import plan_for, run_of, subjects_table
 
 SEARCH_ONLY = {"outer_folds": 0, "shuffles": 0}
+# A model without a kernel reads a whole signal, so it has no subsets to search.
+WITH_KERNEL = [name for name, classifier in CLASSIFIERS.items() if classifier.kernel]
 
 
-@pytest.mark.parametrize("model", [*CLASSIFIERS, "sklearn.linear_model.RidgeClassifier"])
+@pytest.mark.parametrize("model", [*WITH_KERNEL, "sklearn.linear_model.RidgeClassifier"])
 @pytest.mark.parametrize("method", SEARCHERS)
 def test_every_searcher_runs_with_every_classifier(method, model):
     table = subjects_table(45, features=5, shift=5, classes=3)
