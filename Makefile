@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 # The CNN's tests skip without its extra. To run them: make test TEST_EXTRAS=dev,cnn
 TEST_EXTRAS ?= dev
-BENCHMARKS ?= knn table_command mlp hrv beats holter study searches growth scale quality
+BENCHMARKS ?= knn ridge table_command mlp hrv beats holter study searches growth scale quality auto auto_cost calibration
 
 .PHONY: run quick test install bench ui
 

@@ -63,7 +63,9 @@ def mrmr(values: np.ndarray, labels: np.ndarray, numbers: bool) -> Fitted:
     with warnings.catch_warnings():
         # A constant feature has no F.
         warnings.simplefilter("ignore")
-        relevance = np.nan_to_num((f_regression if numbers else f_classif)(scaled, labels)[0])
+        f_values, _ = (f_regression if numbers else f_classif)(scaled, labels)
+    # One that settles the class has an infinite F.
+    relevance = np.nan_to_num(f_values, posinf=1e300)
     redundancy = np.full(len(relevance), 1e-3)
     chosen: list[int] = []
     while len(chosen) < min(MRMR_FEATURES, len(relevance)):

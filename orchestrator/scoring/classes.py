@@ -140,6 +140,9 @@ class Classes(Outcome):
         if metric == "f1":
             # It takes no comfort from the true negatives of a rare class.
             trials = min(trials, (len(by_class) - 1) * by_class.min())
+        if metric == "roc_auc":
+            # A few rows of a rare class that all tie with the others show next to no variance.
+            trials = min(trials, len(by_class) * by_class.min())
         if variance > 0 and 0 < rate < 1:
             trials = min(trials, rate * (1 - rate) * span**2 / variance)
         low, high = wilson(rate, trials)

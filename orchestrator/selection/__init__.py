@@ -2,6 +2,7 @@
 
 Start at `plan.py`, which says what each job does.
 
+- `table_plan.py`: the base of that plan and of the others with three scores.
 - `auto/`: the procedure that chooses the model and the subset by itself, and its plan.
 - `layout.py`, `unit_search.py`: kept and grouped features, and a search that honours them.
 - `baselines.py`: simple models on all features, to measure a selection against.

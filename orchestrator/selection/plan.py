@@ -12,25 +12,23 @@ Every job of a repeat runs the same search, on the rows and labels that `Partiti
 import math
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from classifiers.kernel import Choice, Folds
 from orchestrator.models import Model
-from orchestrator.runtime.jobs import Cost, Plan, Role, RoleKind, Step, Work
+from orchestrator.runtime.jobs import Cost, Role, RoleKind, Step, Work
 from orchestrator.runtime.runs import Run, SearchStep
 from orchestrator.scoring.predictions import FoldPredictions, keeps_predictions
 from orchestrator.scoring.scorer import Scorer, describe_subset
 from orchestrator.scoring.seeds import derive_seed
-from orchestrator.scoring.settings import ProtocolSettings
 from orchestrator.selection.assembly import assemble_run
 from orchestrator.selection.consensus import typical_winner
 from orchestrator.selection.design import check_design, design_warnings, layout_of
 from orchestrator.selection.final_model import fit_model
 from orchestrator.selection.layout import Layout
-from orchestrator.selection.partitions import Partitions
 from orchestrator.selection.plugins import make_kernel
 from orchestrator.selection.results import (
     RESULT_TYPES,
@@ -40,10 +38,9 @@ from orchestrator.selection.results import (
     SearchResult,
     SelectionResult,
 )
-from orchestrator.selection.settings import ClassifierSettings, SearchSettings
+from orchestrator.selection.table_plan import TablePlan
 from orchestrator.selection.tuning import tune
 from orchestrator.selection.unit_search import UnitSearch
-from orchestrator.table import FeatureTable
 from searchers import Archive
 from searchers.parsimony import Parsimony
 
@@ -53,20 +50,8 @@ _CURVE_POINTS = 100
 _TRIAL_BATCH_S = 0.2
 
 
-@dataclass(frozen=True, eq=False)
-class SelectionPlan(Plan[SelectionResult]):
+class SelectionPlan(TablePlan):
     """One variant of a feature selection, on one table. `Plan` documents the overridden methods."""
-
-    table: FeatureTable
-    search: SearchSettings
-    classifier: ClassifierSettings
-    protocol: ProtocolSettings
-    seed: int
-
-    @cached_property
-    def partitions(self) -> Partitions:
-        """Its folds and shuffles."""
-        return Partitions(self.table, self.protocol, self.seed)
 
     @property
     def columns(self) -> np.ndarray:
@@ -79,21 +64,8 @@ class SelectionPlan(Plan[SelectionResult]):
         return self._columns_and_layout[1]
 
     @property
-    def metric(self) -> str:
-        """The metric of its three scores."""
-        return self.table.outcome.metric_for(self.protocol.metric)
-
-    @property
     def candidates(self) -> list[str]:
         return [self.table.names[column] for column in self.columns]
-
-    @property
-    def roles(self) -> list[Role]:
-        return self.partitions.roles
-
-    @property
-    def digest(self) -> str:
-        return self.table.digest
 
     @cached_property
     def cost_class(self) -> str:

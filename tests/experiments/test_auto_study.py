@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from experiments import run_study
 from experiments.results.model_files import load_model
 from experiments.specs.loading import load_spec
 from orchestrator import InputError
-from tests.commands import answers_of, runs_of
+from tests.commands import PROJECT, answers_of, runs_of
 
 QUICK = {"protocol.outer_folds": 2, "baselines": False}
 
@@ -81,3 +83,15 @@ def test_bad_input_gets_one_message_before_any_work(tmp_path, labels, settings, 
     with pytest.raises(InputError, match=message):
         run_study("auto", frame, label="label", settings=settings, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("label", ["ill", "level"])
+def test_its_stored_models_answer_as_they_did(tmp_path, label):
+    stored = PROJECT / "tests" / "fixtures" / "format-2" / "auto-models"
+    clinic(8, seed=2).to_csv(tmp_path / "new.csv", index=False)
+    now = answers_of(load_model(stored / f"{label}.npz"), tmp_path / "new.csv")
+    for row, before in zip(
+        now, json.loads((stored / "answers.json").read_text())[label], strict=True
+    ):
+        assert row[:-1] == before[:-1]
+        assert row[-1] == pytest.approx(before[-1], abs=1e-5)

@@ -146,8 +146,11 @@ def variant_with(**changes):
         ({"beats_guessing": False}, "Better than chance"),
         ({"p_held_out": 0.06}, "Not clearly better than chance"),
         ({"held_out_score": None}, "Not tested"),
-        ({"p_held_out": None, "held_out_interval": None}, "Better than guessing: 0.70 on unseen"),
-        ({"p_held_out": None, "beats_guessing": False}, "Not clearly better than chance"),
+        # Runs of format 1 keep the verdict that they had.
+        ({"p_held_out": None, "held_out_interval": None}, "Better than chance: 0.70 on unseen"),
+        ({"p_held_out": None, "p_value": 0.2}, "Not clearly better than chance"),
+        ({"p_held_out": None, "shuffles": 3, "p_value": 0.25}, "Better than guessing"),
+        ({"p_held_out": None, "beats_guessing": False}, "Not shown to carry over"),
     ],
 )
 def test_the_headline_says_whether_the_result_is_real(changes, start):

@@ -115,7 +115,7 @@ def test_a_workbook_gives_the_same_table_and_asks_which_sheet(tmp_path):
         ("a;y\n1.234;p\n5;q\n", "line 2, column 'a': '1.234' could be 1.234 or 1234"),
         ("a;y\n1.5;p\n2,5;q\n3.5;q\n", "'2,5' is not a number like the rest. Its decimal mark"),
         ("a,y\n1,p\n2,q\n<5,q\n", "line 4, column 'a': '<5' is not a number"),
-        ("a,y\n" + "".join(f"1,{n}.5\n" for n in range(200)), "limit is 100 classes"),
+        ("a,y\n" + "".join(f"1,c{n}\n" for n in range(200)), "limit is 100 classes"),
         ("y," + "a," * 50_001 + "\n", "the limit is 50,000"),
         ("a,y\n" + "1,p\n" * 5_000_200, "the limit is 5,000,000 rows"),
         (b"PK\x03\x04 cut short", "cannot be read as an xlsx"),

@@ -49,7 +49,7 @@ def random_predictions(seed, n_classes):
     return outcome, truth, outcome.decide(votes / 5)
 
 
-@pytest.mark.parametrize("metric", get_args(metrics.Metric))
+@pytest.mark.parametrize("metric", sorted({*get_args(metrics.Metric)} - {"r2"}))
 @given(seed=st.integers(0, 999), classes=st.integers(2, 5))
 def test_the_rows_influences_add_up_to_zero(metric, seed, classes):
     outcome, truth, predicted = random_predictions(seed, classes)

@@ -20,16 +20,15 @@ from classifiers.registry import CLASSIFIERS
 from classifiers.stored import store
 from orchestrator.errors import InputError
 from orchestrator.models import MAIN_ESTIMATOR, Model
-from orchestrator.runtime.jobs import Cost, Plan, Role, RoleKind, Step, Work
+from orchestrator.runtime.jobs import Cost, Role, RoleKind, Step, Work
 from orchestrator.runtime.runs import Run
 from orchestrator.scoring.outcome import Tally
 from orchestrator.scoring.predictions import FoldPredictions, keeps_predictions
 from orchestrator.scoring.seeds import derive_seed
-from orchestrator.scoring.settings import ProtocolSettings
 from orchestrator.scoring.splits import holdout
 from orchestrator.selection.assembly import assemble_run
 from orchestrator.selection.design import candidates
-from orchestrator.selection.partitions import Partitions, SearchRows
+from orchestrator.selection.partitions import SearchRows
 from orchestrator.selection.plugins import model_settings
 from orchestrator.selection.results import (
     RESULT_TYPES,
@@ -38,8 +37,7 @@ from orchestrator.selection.results import (
     SearchResult,
     SelectionResult,
 )
-from orchestrator.selection.settings import ClassifierSettings, SearchSettings
-from orchestrator.table import FeatureTable
+from orchestrator.selection.table_plan import TablePlan
 
 # The columns of `CNN.curves_`.
 _CURVE_NAMES = ("training_loss", "training_accuracy", "validation_loss", "validation_accuracy")
@@ -71,35 +69,15 @@ class TrainingResult(SearchResult):
     curves: list[list[float]]
 
 
-@dataclass(frozen=True, eq=False)
-class SignalPlan(Plan[SelectionResult]):
+class SignalPlan(TablePlan):
     """One variant whose classifier reads whole signals. `Plan` documents the overridden methods.
 
     Of `search`, only `features` has an effect: it names the columns that hold the samples.
     """
 
-    table: FeatureTable
-    search: SearchSettings
-    classifier: ClassifierSettings
-    protocol: ProtocolSettings
-    seed: int
-
-    @cached_property
-    def partitions(self) -> Partitions:
-        """Its folds and shuffles, which are those of the study's other variants."""
-        return Partitions(self.table, self.protocol, self.seed)
-
-    @property
-    def roles(self) -> list[Role]:
-        return self.partitions.roles
-
     @property
     def candidates(self) -> list[str]:
         return []
-
-    @property
-    def digest(self) -> str:
-        return self.table.digest
 
     @property
     def cost_class(self) -> str:

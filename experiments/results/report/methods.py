@@ -12,6 +12,7 @@ from orchestrator.selection.settings import AUTO, ClassifierSettings, SearchSett
 from searchers.registry import SEARCHERS
 
 _SCALINGS = {"zscore": "as z-scores", "minmax": "scaled from 0 to 1", "none": "unscaled"}
+_SECOND_RANKINGS = {"classification": "an F-test", "regression": "the lasso"}
 _MODEL_NOUNS = {"classification": "classifier", "regression": "regression model"}
 
 
@@ -81,7 +82,7 @@ def _feature_selection(variant: Variant, summary: Summary) -> list[str]:
     classifier = variant.classifier
     protocol = variant.protocol
     if variant.search.method == AUTO:
-        sentences = _auto_sentences(variant, metric)
+        sentences = _auto_sentences(variant, metric, summary.data.task)
     else:
         sentences = [
             _search_sentence(variant.search),
@@ -103,7 +104,7 @@ def _feature_selection(variant: Variant, summary: Summary) -> list[str]:
     return sentences
 
 
-def _auto_sentences(variant: Variant, metric: str) -> list[str]:
+def _auto_sentences(variant: Variant, metric: str, task: str) -> list[str]:
     search = variant.search
     unit = "subject" if variant.protocol.search_split == "group" else "row"
     limits = search.model_dump(
@@ -111,7 +112,7 @@ def _auto_sentences(variant: Variant, metric: str) -> list[str]:
         exclude_defaults=True,
     )
     return [
-        "Features were ranked by extremely randomised trees and by an F-test.",
+        f"Features were ranked by extremely randomised trees and by {_SECOND_RANKINGS[task]}.",
         "The ranking, the number of features and the model (ridge regression, linear or with an "
         f"RBF kernel) were chosen together on {variant.protocol.search_folds} stratified folds by "
         f"{unit}, with a penalty on the number of features"

@@ -2,7 +2,7 @@
 
 Start at `procedure.py`.
 
-- `rankings.py`: the two orders of the features that are tried.
+- `rankings.py`: the orders of the features that are tried.
 - `learners.py`: the models that are tried, and their predictions for many subsets.
 - `goals.py`: what differs between classes and numbers. `calibration.py`: the probabilities.
 - `refinement.py`: a search around the winning subset.

@@ -46,6 +46,8 @@ class Calibration:
 class Goal(ABC):
     """The part of the procedure that depends on what is predicted."""
 
+    rankings: ClassVar[tuple[str, ...]]
+    """The keys of `RANKINGS` to try."""
     learners: ClassVar[tuple[Learner, ...]]
     """The models to try. Of equally good ones, the first wins."""
     price: ClassVar[float]
@@ -88,6 +90,7 @@ class ClassGoal(Goal):
 
     priors: np.ndarray
 
+    rankings = ("trees", "F-test")
     learners = (*(Learner("linear", alpha) for alpha in (3, 0.3, 0.03, 0.001)), *_RBF)
     price = 0.002
 
@@ -134,6 +137,7 @@ class NumberGoal(Goal):
     mean: float
     spread: float
 
+    rankings = ("trees", "lasso")
     # A number is often an almost exact sum of its features as they are, unwarped.
     learners = (
         *(Learner("linear", alpha) for alpha in (30, 3, 0.3, 0.03, 0.001)),

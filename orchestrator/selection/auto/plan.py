@@ -8,26 +8,24 @@
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from orchestrator.errors import listing
 from orchestrator.models import Model
-from orchestrator.runtime.jobs import Cost, Plan, Role, RoleKind, Step, Work
+from orchestrator.runtime.jobs import Cost, Role, RoleKind, Step, Work
 from orchestrator.runtime.runs import Run, SearchStep
 from orchestrator.scoring.outcome import Predicted
 from orchestrator.scoring.predictions import FoldPredictions, keeps_predictions
 from orchestrator.scoring.seeds import derive_seed
-from orchestrator.scoring.settings import ProtocolSettings
 from orchestrator.selection.assembly import assemble_run
 from orchestrator.selection.auto.procedure import MOST_ROWS, Problem, Selection, fit, select
 from orchestrator.selection.consensus import typical_winner
 from orchestrator.selection.design import layout_of
 from orchestrator.selection.final_model import Predictor, decide
 from orchestrator.selection.layout import Layout
-from orchestrator.selection.partitions import Partitions
 from orchestrator.selection.results import (
     RESULT_TYPES,
     ChanceResult,
@@ -35,8 +33,8 @@ from orchestrator.selection.results import (
     SearchResult,
     SelectionResult,
 )
-from orchestrator.selection.settings import ClassifierSettings, SearchSettings
-from orchestrator.table import FeatureTable
+from orchestrator.selection.settings import ClassifierSettings
+from orchestrator.selection.table_plan import TablePlan
 
 UNUSED_KEYS = {
     "search": {"budget", "guided", "parsimony"},
@@ -56,32 +54,12 @@ def default_repeats(n_rows: int) -> int:
     return next(repeats for fewest_rows, repeats in _REPEATS if n_rows >= fewest_rows)
 
 
-@dataclass(frozen=True, eq=False)
-class AutoPlan(Plan[SelectionResult]):
+class AutoPlan(TablePlan):
     """The variant whose `search.method` is "auto". `Plan` documents the overridden methods."""
-
-    table: FeatureTable
-    search: SearchSettings
-    classifier: ClassifierSettings
-    protocol: ProtocolSettings
-    seed: int
-
-    @cached_property
-    def partitions(self) -> Partitions:
-        """Its outer folds, which are those of the study's other variants."""
-        return Partitions(self.table, self.protocol, self.seed)
 
     @property
     def candidates(self) -> list[str]:
         return [self.table.names[column] for column in self._columns_and_layout[0]]
-
-    @property
-    def roles(self) -> list[Role]:
-        return self.partitions.roles
-
-    @property
-    def digest(self) -> str:
-        return self.table.digest
 
     @property
     def cost_class(self) -> str:
@@ -115,7 +93,7 @@ class AutoPlan(Plan[SelectionResult]):
         return [self._result(repeat, role) for role in roles]
 
     def assemble(self, variant: str, repeat: int, results: Mapping[Role, SelectionResult]) -> Run:
-        return assemble_run(variant, repeat, results.values(), self.table, self._metric)
+        return assemble_run(variant, repeat, results.values(), self.table, self.metric)
 
     def final_model(self, runs: Sequence[Run]) -> Model:
         scores = [run.scores["search_score"] or 0.0 for run in runs]
@@ -127,10 +105,6 @@ class AutoPlan(Plan[SelectionResult]):
     @cached_property
     def _columns_and_layout(self) -> tuple[np.ndarray, Layout]:
         return layout_of(self.table.names, self.search, join_codes=True)
-
-    @property
-    def _metric(self) -> str:
-        return self.table.outcome.metric_for(self.protocol.metric)
 
     def _problem(self, repeat: int, role: Role) -> tuple[Problem, int]:
         """Return what a job may see, and its seed."""
@@ -146,7 +120,7 @@ class AutoPlan(Plan[SelectionResult]):
             layout.free_limits(self.search.min_features, self.search.max_features),
             protocol.search_folds,
             protocol.subsample or MOST_ROWS,
-            balanced=self._metric != "accuracy",
+            balanced=self.metric != "accuracy",
         )
         return problem, derive_seed(self.seed, repeat, role, "auto")
 
@@ -194,4 +168,4 @@ class AutoPlan(Plan[SelectionResult]):
 
     def _score(self, selection: Selection, predicted: Predicted) -> float:
         outcome = self.table.outcome
-        return outcome.pooled([outcome.tally(selection.truth, predicted)]).metrics[self._metric]
+        return outcome.pooled([outcome.tally(selection.truth, predicted)]).metrics[self.metric]

@@ -136,7 +136,7 @@ def select(problem: Problem, seed: int) -> Selection:
     ]
     sizes = _sizes(problem)
     candidates = list(
-        itertools.starmap(Candidate, itertools.product(sizes, RANKINGS, goal.learners))
+        itertools.starmap(Candidate, itertools.product(sizes, goal.rankings, goal.learners))
     )
     by_fold = [
         _fold_outputs(sample, goal, split, sizes, derive_seed(seed, "fold", fold))
@@ -237,7 +237,9 @@ def _fold_outputs(
     inputs = _prepared(problem.values, split[0])
     train, test = (Inputs(inputs.scaled[rows], inputs.warped[rows]) for rows in split)
     targets = goal.targets(problem.labels[split[0]])
-    rankings = [rank(train.warped, targets, problem.layout, seed) for rank in RANKINGS.values()]
+    rankings = [
+        RANKINGS[name](train.warped, targets, problem.layout, seed) for name in goal.rankings
+    ]
     outputs = []
     for size, ranking in itertools.product(sizes, rankings):
         columns = problem.layout.columns(ranking.order[:size])

@@ -1,8 +1,11 @@
-"""Two orders of the features: one finds those that matter alone, and one those that interact."""
+"""Orders of the features: by what they tell alone, in a sum, or in interaction with others."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import enet_path
 
 from classifiers.ridge.targets import Targets
 from classifiers.trees import tree_importance
@@ -15,6 +18,11 @@ _SHORTLISTS = (200, 60, 20)
 _SHORTLIST_SHARE = 0.8
 # No chosen feature is silenced: its importance counts as at least this share of the subset's mean.
 _LEAST_IMPORTANCE = 0.001
+# The lasso's penalty falls in these many steps, to this share of the one that lets no feature in.
+_LASSO_STEPS = 10
+_LEAST_PENALTY = 0.01
+# A little of the ridge's penalty lets correlated features share their weight.
+_L1_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -66,11 +74,31 @@ def by_f_test(values: np.ndarray, targets: Targets, layout: Layout, seed: int) -
     seed
         Unused, since nothing is drawn.
     """
-    centred = values - np.average(values, axis=0, weights=targets.weights)
-    explained = np.sum(((targets.centred * targets.weights) @ centred) ** 2, axis=0)
-    variance = targets.weights @ centred**2
-    shares = np.divide(explained, variance, out=np.zeros_like(variance), where=variance > 0)
+    shares = _explained_shares(values, targets)
     return Ranking(np.argsort(-layout.unit_weights(shares), kind="stable"), {})
+
+
+def by_lasso(values: np.ndarray, targets: Targets, layout: Layout, seed: int) -> Ranking:
+    """Rank by the size of the coefficients along the lasso's path. It takes a number's targets.
+
+    With these as importances, ridge regression shrinks as the lasso does. Features that never
+    enter follow in the order of `by_f_test`, whose parameters it has.
+    """
+    with warnings.catch_warnings():
+        # A ranking needs no exact solution.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        _, path, _ = enet_path(
+            values,
+            targets.centred[0],
+            l1_ratio=_L1_SHARE,
+            eps=_LEAST_PENALTY,
+            alphas=_LASSO_STEPS,
+            tol=1e-3,
+            max_iter=200,
+        )
+    importance = np.abs(path).mean(axis=1)
+    keys = [-layout.unit_weights(each) for each in (_explained_shares(values, targets), importance)]
+    return Ranking(np.lexsort(keys), {layout.n_units: importance})
 
 
 def by_trees(values: np.ndarray, targets: Targets, layout: Layout, seed: int) -> Ranking:
@@ -92,4 +120,12 @@ def by_trees(values: np.ndarray, targets: Targets, layout: Layout, seed: int) ->
     return Ranking(order, importances)
 
 
-RANKINGS = {"trees": by_trees, "F-test": by_f_test}
+RANKINGS = {"trees": by_trees, "F-test": by_f_test, "lasso": by_lasso}
+
+
+def _explained_shares(values: np.ndarray, targets: Targets) -> np.ndarray:
+    """Return what of each column's variance the outcome explains, up to a factor: (n_columns,)."""
+    centred = values - np.average(values, axis=0, weights=targets.weights)
+    explained = np.sum(((targets.centred * targets.weights) @ centred) ** 2, axis=0)
+    variance = targets.weights @ centred**2
+    return np.divide(explained, variance, out=np.zeros_like(variance), where=variance > 0)

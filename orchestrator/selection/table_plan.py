@@ -1,0 +1,40 @@
+"""What the plans with three scores have in common, however they learn."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from orchestrator.runtime.jobs import Plan, Role
+from orchestrator.scoring.settings import ProtocolSettings
+from orchestrator.selection.partitions import Partitions
+from orchestrator.selection.results import SelectionResult
+from orchestrator.selection.settings import ClassifierSettings, SearchSettings
+from orchestrator.table import FeatureTable
+
+
+@dataclass(frozen=True, eq=False)
+class TablePlan(Plan[SelectionResult]):
+    """One variant on one table, with a main job, outer folds and shuffles in each repeat."""
+
+    table: FeatureTable
+    search: SearchSettings
+    classifier: ClassifierSettings
+    protocol: ProtocolSettings
+    seed: int
+
+    @cached_property
+    def partitions(self) -> Partitions:
+        """Its folds and shuffles, which are those of the study's other variants."""
+        return Partitions(self.table, self.protocol, self.seed)
+
+    @property
+    def metric(self) -> str:
+        """The metric of its three scores."""
+        return self.table.outcome.metric_for(self.protocol.metric)
+
+    @property
+    def roles(self) -> list[Role]:
+        return self.partitions.roles
+
+    @property
+    def digest(self) -> str:
+        return self.table.digest
