@@ -125,6 +125,7 @@ def headline(variant):
 def wide(ray_cluster, tmp_path_factory):
     noise = [f"f{column}" for column in range(1, 500)]
     settings = {
+        "baselines": False,
         "variants": {"perfect": {}, "noise": {"search": {"features": noise}}},
         "search.budget": 400,
         "protocol.shuffles": 10,
@@ -148,7 +149,7 @@ def test_a_wide_table_of_noise_is_not_better_than_chance(wide):
 
 
 def test_a_signal_between_subjects_with_mixed_labels_is_found(ray_cluster, tmp_path):
-    settings = {"search.method": "none", "protocol.shuffles": 10}
+    settings = {"search.method": "none", "protocol.shuffles": 10, "baselines": False}
     table = mixed_subjects_table()
     run_study(
         "table", table, label="y", group="subject", repeats=2, settings=settings, out=tmp_path

@@ -87,7 +87,12 @@ def test_a_table_with_a_test_share_gets_the_corrected_t_test(table_of_runs):
 
 def study(load, out):
     variants = {"b": {}, "=a": {"search": {"method": "none"}}, "c": {"search": {"max_features": 1}}}
-    settings = {"name": load.__name__, "search.budget": 20, "variants": variants}
+    settings = {
+        "name": load.__name__,
+        "search.budget": 20,
+        "variants": variants,
+        "baselines": False,
+    }
     return run_study(
         "table", load(as_frame=True).frame, label="target", repeats=4, settings=settings, out=out
     )

@@ -97,6 +97,8 @@ def test_a_large_table_keeps_only_its_first_repeats(ray_cluster, tmp_path):
     frame = pd.DataFrame({"x": labels + np.random.default_rng(0).normal(size=3000)})
     frame["y"] = [f"class {label}" for label in labels]
     settings = {"search.method": "none", "protocol.outer_folds": 2, "protocol.shuffles": 0}
+    # The baselines would put predictions of their own into the journal.
+    settings["baselines"] = False
     study = run_study("table", frame, label="y", repeats=3, settings=settings, out=tmp_path)
 
     kept = pd.read_csv(tmp_path / "predictions.csv")

@@ -193,7 +193,10 @@ def _score_sentences(name: str, best: VariantSummary, n_variants: int) -> list[s
             f"Its search score, the figure that papers report, is {best.search_score:.3f}."
         )
     if best.p_value is not None and _too_few_shuffles(best):
-        sentences.append(f"With shuffled labels the same search reaches {best.chance_score:.3f}.")
+        sentences.append(
+            f"With shuffled labels the same search reaches {best.chance_score:.3f}; there are too "
+            "few shuffles to test the search score."
+        )
     elif best.p_value is not None:
         if best.p_value <= ALPHA:
             reading = "so the search found more than chance does"
