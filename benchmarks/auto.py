@@ -19,7 +19,7 @@ from joblib import Parallel, delayed
 from sklearn.metrics import balanced_accuracy_score, r2_score
 
 from benchmarks.rivals import RIVALS, Fitted
-from benchmarks.simulations import selection_plan
+from benchmarks.simulations import TABLE_SEARCH, selection_plan
 from orchestrator import SubsetClassifier, SubsetRegressor
 from orchestrator.runtime.jobs import Job, Role, RoleKind, run_whole
 from orchestrator.scoring.classes import Classes
@@ -29,7 +29,6 @@ from orchestrator.table import FeatureTable, encode
 MOST_ROWS = 1000
 SMALLEST_CLASS = 8
 N_FOLDS = 5
-TABLE_SEARCH = {"guided": True, "parsimony": 0.01, "ga": {"local": True}}
 # These guided the design of `auto`, so its scores on them may be optimistic.
 DEVELOPMENT = {
     *("arrhythmia", "breast_ew", "colon", "exactly", "krvskp", "madelon", "nci9", "parkinsons"),

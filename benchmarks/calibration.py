@@ -15,14 +15,21 @@ from typing import NamedTuple
 import numpy as np
 from joblib import Parallel, delayed
 
-from benchmarks.simulations import Population, parity_table, runs_of, selection_plan, true_metrics
+from benchmarks.simulations import (
+    TABLE_SEARCH,
+    Population,
+    parity_table,
+    runs_of,
+    selection_plan,
+    true_metrics,
+)
 from experiments.statistics.anova import ALPHA
 from experiments.statistics.held_out import p_against_chance, p_difference, score_interval
 from orchestrator.runtime.runs import Run
 
-TABLE_SEARCH = {"guided": True, "parsimony": 0.01, "ga": {"local": True}}
-# That search at a size that thousands of studies can afford. Six candidates need no guide.
+# The search of `table`, at a size that thousands of studies can afford.
 SEARCH = TABLE_SEARCH | {"budget": 60, "ga": {"local": True, "population": 20}}
+# Six candidates need no guide.
 NARROW_SEARCH = SEARCH | {"budget": 20, "guided": False}
 NO_SEARCH = {"method": "none"}
 AUTO = {"method": "auto"}

@@ -16,6 +16,8 @@ from orchestrator.selection.plan import SelectionPlan
 from orchestrator.selection.settings import ClassifierSettings, SearchSettings
 from orchestrator.table import FeatureTable
 
+# The search of the built-in study `table`.
+TABLE_SEARCH = {"guided": True, "parsimony": 0.01, "ga": {"local": True}}
 # A subject's rows differ by this many SDs of the subjects, so they are near twins.
 _ROW_NOISE = 0.1
 _FRESH_ROWS = 4000

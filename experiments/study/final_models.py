@@ -9,7 +9,7 @@ from typing import Any
 from experiments.kinds.kind import FinalModel
 from experiments.results.folder import read_identity
 from experiments.results.model_files import load_model, model_path, save_model
-from experiments.results.summary import best_variant, read_summary
+from experiments.results.summary import NO_REPEAT, best_variant, read_summary
 from experiments.study.study_data import StudyData
 from orchestrator.errors import InputError, suggest
 from orchestrator.runtime.execution import Failure
@@ -18,9 +18,6 @@ from orchestrator.runtime.pool import Pool, Task
 from orchestrator.runtime.runs import Run
 
 log = logging.getLogger("hivesift")
-
-# What `summary.json` gives as the repeat of a job that belongs to none.
-_NO_REPEAT = -1
 
 
 def fit_final_models(
@@ -63,7 +60,7 @@ def fit_final_models(
     for task in pool().stream(tasks):
         name, basis = task.ticket
         if task.error:
-            failures.append(Failure(Job(name, _NO_REPEAT, Role(RoleKind.FINAL)), task.error))
+            failures.append(Failure(Job(name, NO_REPEAT, Role(RoleKind.FINAL)), task.error))
             continue
         extraction = data.extractions[name]
         settings = data.variants[name].data

@@ -5,8 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from orchestrator.runtime.runs import Run
+
 # Every two winners are compared, so the cost is quadratic. More would not change what is typical.
 _MOST_WINNERS = 1000
+
+
+def typical_run(runs: Sequence[Run]) -> Run:
+    """Return the run whose main search found the `typical_winner`."""
+    scores = [run.scores["search_score"] or 0.0 for run in runs]
+    return runs[typical_winner([run.features for run in runs], scores)]
 
 
 def typical_winner(subsets: Sequence[Sequence[str]], scores: Sequence[float] | None = None) -> int:

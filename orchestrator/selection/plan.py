@@ -11,7 +11,7 @@ Every job of a repeat runs the same search, on the rows and labels that `Partiti
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
@@ -24,14 +24,12 @@ from orchestrator.runtime.runs import Run, SearchStep
 from orchestrator.scoring.predictions import FoldPredictions, keeps_predictions
 from orchestrator.scoring.scorer import Scorer, describe_subset
 from orchestrator.scoring.seeds import derive_seed
-from orchestrator.selection.assembly import assemble_run
-from orchestrator.selection.consensus import typical_winner
+from orchestrator.selection.consensus import typical_run
 from orchestrator.selection.design import check_design, design_warnings, layout_of
 from orchestrator.selection.final_model import fit_model
 from orchestrator.selection.layout import Layout
 from orchestrator.selection.plugins import make_kernel
 from orchestrator.selection.results import (
-    RESULT_TYPES,
     Assessment,
     ChanceResult,
     FoldResult,
@@ -77,9 +75,6 @@ class SelectionPlan(TablePlan):
 
     def warnings(self) -> list[str]:
         return design_warnings(self.table, self.classifier, self.protocol)
-
-    def result_type(self, role: Role) -> type[SelectionResult]:
-        return RESULT_TYPES[role.kind]
 
     def work(self, repeat: int, role: Role) -> Work[SelectionResult]:
         seed = derive_seed(self.seed, repeat, role, "searcher")
@@ -176,12 +171,8 @@ class SelectionPlan(TablePlan):
         tally = outcome.tally(folds.truth, predicted)
         return [Assessment(choice=choice, predictions=kept, **vars(tally))]
 
-    def assemble(self, variant: str, repeat: int, results: Mapping[Role, SelectionResult]) -> Run:
-        return assemble_run(variant, repeat, results.values(), self.table, self.metric)
-
     def final_model(self, runs: Sequence[Run]) -> Model:
-        scores = [run.scores["search_score"] or 0.0 for run in runs]
-        run = runs[typical_winner([run.features for run in runs], scores)]
+        run = typical_run(runs)
         choice = run.search.choice if run.search else {}
         seed = derive_seed(self.seed, "final")
         return fit_model(self.table, run.features, self.classifier, choice, seed)

@@ -1,12 +1,15 @@
 """What the plans with three scores have in common, however they learn."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 from orchestrator.runtime.jobs import Plan, Role
+from orchestrator.runtime.runs import Run
 from orchestrator.scoring.settings import ProtocolSettings
+from orchestrator.selection.assembly import assemble_run
 from orchestrator.selection.partitions import Partitions
-from orchestrator.selection.results import SelectionResult
+from orchestrator.selection.results import RESULT_TYPES, SelectionResult
 from orchestrator.selection.settings import ClassifierSettings, SearchSettings
 from orchestrator.table import FeatureTable
 
@@ -38,3 +41,9 @@ class TablePlan(Plan[SelectionResult]):
     @property
     def digest(self) -> str:
         return self.table.digest
+
+    def result_type(self, role: Role) -> type[SelectionResult]:
+        return RESULT_TYPES[role.kind]
+
+    def assemble(self, variant: str, repeat: int, results: Mapping[Role, SelectionResult]) -> Run:
+        return assemble_run(variant, repeat, results.values(), self.table, self.metric)

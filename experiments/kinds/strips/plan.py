@@ -26,7 +26,6 @@ from orchestrator.scoring.outcome import Tally
 from orchestrator.scoring.predictions import FoldPredictions, keeps_predictions
 from orchestrator.scoring.seeds import derive_seed
 from orchestrator.scoring.splits import holdout
-from orchestrator.selection.assembly import assemble_run
 from orchestrator.selection.design import candidates
 from orchestrator.selection.partitions import SearchRows
 from orchestrator.selection.plugins import model_settings
@@ -145,7 +144,7 @@ class SignalPlan(TablePlan):
         return fits
 
     def assemble(self, variant: str, repeat: int, results: Mapping[Role, SelectionResult]) -> Run:
-        run = assemble_run(variant, repeat, results.values(), self.table, self.protocol.metric)
+        run = super().assemble(variant, repeat, results)
         [main] = [result for result in results.values() if isinstance(result, TrainingResult)]
         training = dict(zip(_CURVE_NAMES, main.curves, strict=True))
         return replace(

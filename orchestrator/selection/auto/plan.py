@@ -7,7 +7,7 @@
 | chance | all rows, with the labels shuffled | chance: as for the search                    |
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,14 +20,12 @@ from orchestrator.runtime.runs import Run, SearchStep
 from orchestrator.scoring.outcome import Predicted
 from orchestrator.scoring.predictions import FoldPredictions, keeps_predictions
 from orchestrator.scoring.seeds import derive_seed
-from orchestrator.selection.assembly import assemble_run
 from orchestrator.selection.auto.procedure import MOST_ROWS, Problem, Selection, fit, select
-from orchestrator.selection.consensus import typical_winner
+from orchestrator.selection.consensus import typical_run
 from orchestrator.selection.design import layout_of
 from orchestrator.selection.final_model import Predictor, decide
 from orchestrator.selection.layout import Layout
 from orchestrator.selection.results import (
-    RESULT_TYPES,
     ChanceResult,
     FoldResult,
     SearchResult,
@@ -81,9 +79,6 @@ class AutoPlan(TablePlan):
         rows = min(len(self.table.labels), MOST_ROWS)
         return Cost(_FULL_JOB_S * max(rows / MOST_ROWS, 0.3) ** 2, steps=1)
 
-    def result_type(self, role: Role) -> type[SelectionResult]:
-        return RESULT_TYPES[role.kind]
-
     def work(self, repeat: int, role: Role) -> Work[SelectionResult]:
         [result] = yield Step(AutoPlan.choose, (repeat,), [role])
         return result
@@ -92,12 +87,8 @@ class AutoPlan(TablePlan):
         """Do the jobs with these roles. Workers call this step."""
         return [self._result(repeat, role) for role in roles]
 
-    def assemble(self, variant: str, repeat: int, results: Mapping[Role, SelectionResult]) -> Run:
-        return assemble_run(variant, repeat, results.values(), self.table, self.metric)
-
     def final_model(self, runs: Sequence[Run]) -> Model:
-        scores = [run.scores["search_score"] or 0.0 for run in runs]
-        repeat = runs[typical_winner([run.features for run in runs], scores)].repeat
+        repeat = typical_run(runs).repeat
         # The same seed makes the same choice, so the journal need not hold the features' scales.
         problem, seed = self._problem(repeat, Role(RoleKind.SEARCH))
         return fit(problem, select(problem, seed), self.candidates, seed)

@@ -177,8 +177,9 @@ def fit(problem: Problem, selection: Selection, names: list[str], seed: int) -> 
     learner = selection.candidate.learner
     scaling, warp = Scaling.fit(values, "zscore"), None
     if learner.warped:
-        warp = Warp.fit(scaling.apply(values)).weighted(selection.scales)
-        inputs = warp.apply(scaling.apply(values))
+        inputs = scaling.apply(values)
+        warp = Warp.fit(inputs).weighted(selection.scales)
+        inputs = warp.apply(inputs)
     else:
         scaling = replace(scaling, factor=scaling.factor * selection.scales)
         inputs = scaling.apply(values)
