@@ -1,0 +1,106 @@
+"""The rows that the tests of evidence see: ranks, with each subject counting once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.stats import rankdata
+
+from orchestrator.scoring.outcome import Predicted
+from orchestrator.table import FeatureTable
+
+# So many rows show a correlation of 0.07, and more would only cost time.
+_MOST_ROWS = 5000
+# Ranks differ by at least 0.5, so a smaller SD than this is the rounding error of a constant.
+_LEAST_RANK_SD = 1e-6
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Features and label as standardised ranks.
+
+    Attributes
+    ----------
+    values : float array of shape (n_rows, n_features)
+        A missing cell is 0, which is the mean.
+    missing : bool array of shape (n_rows, n_features)
+    targets : float array of shape (n_rows, n_targets)
+        One column for a number or for two classes. Else one for each class against the rest.
+    subjects : int array of shape (n_rows,)
+        Numbered from 0 without gaps.
+    """
+
+    values: np.ndarray
+    missing: np.ndarray
+    targets: np.ndarray
+    subjects: np.ndarray
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The number of rows of each subject: shape (n_subjects,)."""
+        return np.bincount(self.subjects)
+
+    def averager(self, factors: np.ndarray | float = 1.0) -> csr_array:
+        """Return the matrix, of shape (n_subjects, n_rows), that takes each subject's mean.
+
+        Each row is first multiplied by its entry of `factors`, of shape (n_rows,).
+        """
+        rows = np.arange(len(self.subjects))
+        return csr_array((factors / self.sizes[self.subjects], (self.subjects, rows)))
+
+
+def draw_sample(table: FeatureTable, columns: np.ndarray, rng: np.random.Generator) -> Sample:
+    """Rank these columns of a table, of shape (n_features,), on all rows or on a sample of them."""
+    outcome = table.outcome
+    rows = _rows_to_test(outcome.strata(table.labels), table.groups, rng)
+    subjects = np.unique(table.groups[rows], return_inverse=True)[1]
+    # The first of the agreement terms codes the truth alone, so any prediction will do.
+    perfect = Predicted(table.labels, np.empty((len(table.labels), 0)))
+    metric = outcome.metric_for("balanced_accuracy")
+    coded = outcome.agreement_terms(table.labels, perfect, metric)[0][rows]
+    if coded.shape[1] == 2:
+        # The second of two classes mirrors the first.
+        coded = coded[:, :1]
+    values = table.values[np.ix_(rows, columns)]
+    targets = standard_ranks(coded, subjects)
+    return Sample(standard_ranks(values, subjects), np.isnan(values), targets, subjects)
+
+
+def standard_ranks(values: np.ndarray, subjects: np.ndarray) -> np.ndarray:
+    """Return each column's ranks, with mean 0 and variance 1 when each subject counts once.
+
+    Parameters
+    ----------
+    values : float array of shape (n_rows, n_columns)
+        Missing cells and constant columns become 0.
+    subjects : int array of shape (n_rows,)
+    """
+    missing = np.isnan(values)
+    ranks = rankdata(np.where(missing, np.inf, values), axis=0)
+    weights = 1 / np.bincount(subjects)[subjects]
+    means = ratio(weights @ (ranks * ~missing), weights @ ~missing)
+    centred = np.where(missing, 0.0, ranks - means)
+    sds = np.sqrt(np.average(centred**2, axis=0, weights=weights))
+    return ratio(centred, np.where(sds > _LEAST_RANK_SD, sds, 0.0))
+
+
+def ratio(numerators: np.ndarray, denominators: np.ndarray) -> np.ndarray:
+    """Divide two arrays that broadcast, and give 0 where the denominator is not positive."""
+    return numerators / np.where(denominators > 0, denominators, np.inf)
+
+
+def _rows_to_test(strata: np.ndarray, groups: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return row numbers in order. Both arrays have shape (n_rows,).
+
+    Strata take turns to give a row, and so do the subjects within each. A long table thus loses
+    rows of its common classes and its large subjects first.
+    """
+    order = rng.permutation(len(strata))
+    for owners in (groups * (strata.max() + 1) + strata, strata):
+        order = order[np.argsort(_turns(owners[order]), kind="stable")]
+    return np.sort(order[:_MOST_ROWS])
+
+
+def _turns(owners: np.ndarray) -> np.ndarray:
+    """Return how many earlier entries have the same owner."""
+    return rankdata(owners, method="ordinal") - rankdata(owners, method="min")
