@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from experiments import compare, extract, predict, run, ui
+from experiments import compare, evaluate, extract, predict, run, ui
 from experiments.console import orientation
 from experiments.console.launch import application, guarded
 
@@ -52,6 +52,7 @@ def _report(folder: Annotated[Path, Argument(metavar="DIR", help="An output fold
 app.command("run")(run.command)
 app.command("compare")(compare.command)
 app.command("predict")(predict.command)
+app.command("evaluate")(evaluate.command)
 app.command("report")(_report)
 app.command("ui")(ui.command)
 app.command("list")(orientation.list_command)

@@ -6,14 +6,20 @@ example. `registry.py` lists them, and nothing else outside a kind's folder name
 
 Kinds never import each other. The other modules here are what they share:
 
-| Module               | What it does                                                     |
-|----------------------|------------------------------------------------------------------|
-| `settings.py`        | the keys that every kind has                                     |
-| `report_parts.py`    | what a kind may add to the report                                |
-| `cohort_kind.py`     | the base class of the kinds that measure ECG records             |
-| `gather.py`          | measures records on the workers                                  |
-| `extraction.py`      | a measured table, and its cache                                  |
-| `beat_pieces.py`     | reads a long record's beats piece by piece                       |
-| `answering.py`       | answers `predict` with a classifier, for a table or for a record |
-| `column_matching.py` | finds a model's features among a new table's columns             |
+| Module                | What it does                                                    |
+|-----------------------|-----------------------------------------------------------------|
+| `settings.py`         | the keys that every kind has                                    |
+| `report_parts.py`     | what a kind may add to the report                               |
+| `cohort_kind.py`      | the base class of the kinds that measure ECG records            |
+| `classifying_kind.py` | the base class of those among them that give a record a class   |
+| `gather.py`           | measures records on the workers                                 |
+| `extraction.py`       | a measured table, and its cache                                 |
+| `beat_pieces.py`      | reads a long record's beats piece by piece                      |
+| `answering.py`        | answers `predict` with a classifier, for a table or a record    |
+| `scoring.py`          | scores those answers for `evaluate`                             |
+| `new_input.py`        | reads new tables and records for both                           |
+| `column_matching.py`  | finds a model's features among a new table's columns            |
+| `new_labels.py`       | reads the labels and subjects of new input                      |
+| `training_data.py`    | what a model keeps of its data: `ranges.py`, `fingerprints.py`  |
+| `training_checks.py`  | warns of moved ranges, and of training rows in new input        |
 """

@@ -3,7 +3,7 @@
 import json
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import ClassVar
 
@@ -13,8 +13,11 @@ from experiments.io.databases.catalogue import SIMULATED, open_cohort
 from experiments.io.databases.cohort import Cohort, Record
 from experiments.io.databases.labelled_folder import LabelsFile
 from experiments.kinds.extraction import Extraction, cached
+from experiments.kinds.fingerprints import record_print
 from experiments.kinds.kind import Kind, RecordDataT, Source
+from experiments.kinds.training_data import TrainingData
 from orchestrator.errors import InputError
+from orchestrator.models import Model
 from orchestrator.runtime.pool import Pool
 from orchestrator.scoring.classes import Classes
 from orchestrator.table import FeatureTable, encode
@@ -81,6 +84,13 @@ class CohortKind(Kind[RecordDataT, CohortSource]):
         settings = {key: getattr(data, key) for key in ("features", *self.data_keys)}
         key = [source.digest, json.dumps(settings, separators=(",", ":"), ensure_ascii=False)]
         return cached(key, lambda: self.measure(source.cohort, data, pool))
+
+    def training_data(
+        self, source: CohortSource, extraction: Extraction, model: Model
+    ) -> TrainingData:
+        used = [record for record in source.cohort.records if record.name not in extraction.skipped]
+        prints = sorted(record_print(record.path) for record in used)
+        return replace(super().training_data(source, extraction, model), records=prints)
 
 
 def outline_table(

@@ -3,14 +3,13 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from pydantic import TypeAdapter
 
-from experiments.io.tables.cells import categories, numbers
-from experiments.io.tables.grid import Grid, read_grid
-from experiments.io.text import fold
+from experiments.io.printable import printable
+from experiments.io.tables.cells import categories, category_key, numbers
+from experiments.io.tables.grid import Grid
 from experiments.kinds.settings import DataSettings
 from orchestrator.errors import InputError, listing
 
@@ -65,64 +64,74 @@ def origins_of(features: Sequence[str], extras: Mapping[str, object]) -> list[Or
     return origins
 
 
-def matching_values(path: Path, origins: Sequence[Origin], data: DataSettings) -> np.ndarray:
+def matching_values(grid: Grid, origins: Sequence[Origin], data: DataSettings) -> np.ndarray:
     """Read a model's features from a table whose columns may stand in any order.
 
     Parameters
     ----------
-    path
-        A text table or a workbook.
+    grid
+        The new table.
     origins
         One for each feature.
     data
-        How to read the file.
+        How to read its cells.
 
     Returns
     -------
     float array of shape (n_rows, n_features)
         NaN means missing.
     """
-    grid = read_grid(path, origins[0].column, data.encoding, data.separator, data.sheet)
     needed = list(dict.fromkeys(origin.column for origin in origins))
-    present = set(map(fold, grid.names))
-    if lacking := [name for name in needed if fold(name) not in present]:
+    if lacking := [name for name in needed if not grid.has(name)]:
         raise InputError(
-            f"{path} lacks columns that the model needs: {listing(lacking, _MOST_COLUMNS_LISTED)}"
+            f"{grid.path} lacks columns that the model needs: "
+            f"{listing(lacking, _MOST_COLUMNS_LISTED)}"
         )
     index_of = {name: grid.find(name) for name in needed}
+    levels_of = {origin.column: origin.levels for origin in origins if origin.level is not None}
+    codes_of = {
+        name: _level_codes(grid, name, levels, data.missing) for name, levels in levels_of.items()
+    }
     # The other columns are read too, since they may settle what the decimal mark is.
     every_column = range(len(grid.names))
-    numeric = numbers(grid, every_column, data.decimal, data.missing, set(index_of.values()))
+    numeric_columns = {index for name, index in index_of.items() if name not in levels_of}
+    numeric = numbers(grid, every_column, data.decimal, data.missing, numeric_columns)
 
     columns = []
     for origin in origins:
         index = index_of[origin.column]
         if origin.level is not None:
-            columns.append(_indicator(path, grid, origin.level, origin, data.missing))
+            codes = codes_of[origin.column]
+            columns.append(np.where(codes < 0, np.nan, codes == origin.levels.index(origin.level)))
         elif index in numeric:
             columns.append(numeric[index])
         else:
             raise InputError(
-                f"{path}, column '{origin.column}' holds text, and the model needs numbers"
+                f"{grid.path}, column '{origin.column}' holds text, and the model needs numbers"
             )
     values = np.column_stack(columns)
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _indicator(
-    path: Path, grid: Grid, level: str, origin: Origin, missing: Sequence[str]
+def positions_among(texts: Sequence[str], known: Sequence[str]) -> list[int]:
+    """Return where each text stands among known categories, in any spelling. A new one gets -1."""
+    position_of = {category_key(name): position for position, name in enumerate(known)}
+    return [position_of.get(category_key(text), -1) for text in texts]
+
+
+def _level_codes(
+    grid: Grid, column: str, levels: Sequence[str], missing: Sequence[str]
 ) -> np.ndarray:
-    """Return 1 where a text column has this level, 0 for another known one, and else NaN."""
-    codes, texts = categories(grid.cells[:, grid.find(origin.column)], missing)
-    known = set(map(fold, origin.levels))
-    unknown = [text for text in texts if fold(text) not in known]
-    if unknown:
+    """Return each row's position in the training's `levels`, or -1 if it is missing or new."""
+    codes, texts = categories(grid.cells[:, grid.find(column)], missing)
+    positions = positions_among(texts, levels)
+    if unknown := [text for text, at in zip(texts, positions, strict=True) if at < 0]:
         log.warning(
-            "%s, column '%s': %s is new to the model, and counts as missing.",
-            path,
-            origin.column,
-            listing(unknown),
+            "%s, column '%s': %s is new to the model, and counts as missing. It knows %s.",
+            grid.path,
+            printable(column),
+            printable(listing(unknown)),
+            printable(listing(levels)),
         )
-    by_code = [np.nan if text in unknown else fold(text) == fold(level) for text in texts]
     # A missing cell has the code -1, and so takes the last entry.
-    return np.array([*by_code, np.nan])[codes]
+    return np.array([*positions, -1])[codes]

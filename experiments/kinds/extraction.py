@@ -34,11 +34,14 @@ class Extraction:
     extras
         What new input needs to get the same features, such as a template beat. It is stored as
         JSON, so the kind that wrote it validates it again before use.
+    dropped
+        The columns of a user's file that did not become features, with the reason.
     """
 
     table: FeatureTable
     skipped: dict[str, str] = field(default_factory=dict)
     extras: Mapping[str, object] = field(default_factory=dict)
+    dropped: dict[str, str] = field(default_factory=dict)
 
 
 def cached(key: Sequence[str], extract: Callable[[], Extraction]) -> Extraction:

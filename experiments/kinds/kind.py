@@ -9,11 +9,13 @@ from typing import Any, ClassVar, Generic, Literal, TypeVar
 from experiments.kinds.extraction import Extraction
 from experiments.kinds.report_parts import ReportParts
 from experiments.kinds.settings import DataSettings, RecordSettings, VariantSettings
+from experiments.kinds.training_data import TrainingData
 from orchestrator.models import Model
 from orchestrator.runtime.jobs import Plan
 from orchestrator.runtime.pool import Pool
 from orchestrator.runtime.runs import Run
 from orchestrator.scoring.outcome import Outcome
+from orchestrator.scoring.predictions import Predictions
 from orchestrator.selection.auto.plan import AutoPlan
 from orchestrator.selection.plan import SelectionPlan
 from orchestrator.selection.settings import AUTO
@@ -67,6 +69,8 @@ class FinalModel(Generic[DataT]):
     basis
         The plan's digest and the repeats that it was chosen from. A rerun fits it again only if
         these have changed.
+    training
+        What `evaluate` compares new input with. None in a file that does not have it.
     """
 
     model: Model
@@ -75,11 +79,16 @@ class FinalModel(Generic[DataT]):
     extras: Mapping[str, object]
     simulated: bool
     basis: tuple[str, list[int]]
+    training: TrainingData | None = None
 
 
 @dataclass(frozen=True)
 class PredictOptions:
-    """The options of `hivesift predict`. A kind uses those that apply to it."""
+    """The options of `hivesift predict` and `evaluate`. A kind uses those that apply to it.
+
+    `id_column` and `probabilities` add to the answers of `predict`. `label` and `group` name the
+    columns that `evaluate` reads, where they differ from those of the training data.
+    """
 
     leads: Sequence[str] = ()
     qtc: Literal["bazett", "fridericia"] = "bazett"
@@ -87,6 +96,10 @@ class PredictOptions:
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
     trust: bool = False
+    id_column: str | None = None
+    probabilities: bool = False
+    label: str | None = None
+    group: str | None = None
 
 
 @dataclass(frozen=True)
@@ -106,6 +119,38 @@ class Answers:
     columns: Sequence[str]
     of: Callable[[Path], Iterable[Iterable[object]]]
     by_row: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scored:
+    """A final model's predictions for labelled input, and how that input differs from training.
+
+    Attributes
+    ----------
+    metric, metrics
+        The name of the score, and every metric by its column in `runs.csv`.
+    predictions
+        What the score and its confidence interval rest on.
+    unit
+        What one prediction is for: "row", "record" or "beat".
+    positive
+        The class that sensitivity is about, if there are two.
+    left_out
+        How many rows or records could not be scored.
+    moved
+        The features whose range has moved. None if that cannot be checked.
+    seen
+        How many rows or records were in the training data. None if that cannot be checked.
+    """
+
+    metric: str
+    metrics: dict[str, float]
+    predictions: Predictions
+    unit: str
+    positive: str | None
+    left_out: int
+    moved: list[str] | None
+    seen: int | None
 
 
 class Kind(ABC, Generic[DataT, SourceT]):
@@ -162,6 +207,16 @@ class Kind(ABC, Generic[DataT, SourceT]):
         report its example.
         """
         return None
+
+    def training_data(self, source: SourceT, extraction: Extraction, model: Model) -> TrainingData:
+        """Return what a final model keeps of the data that it learned from."""
+        return TrainingData.of(extraction, model.features)
+
+    @abstractmethod
+    def score(
+        self, model: FinalModel[DataT], options: PredictOptions, inputs: Sequence[Path], metric: str
+    ) -> Scored:
+        """Score a final model on labelled inputs, taken together. `metric` is the study's."""
 
     @abstractmethod
     def answers(self, model: FinalModel[DataT], options: PredictOptions, first: Path) -> Answers:

@@ -4,7 +4,8 @@ The entry `about` is JSON. It holds the keys of `_About`, and one more for each 
 estimators and parts. The other entries are arrays, named `OWNER.ARRAY`, or `values` and `labels`
 for the training rows of another library's classifier, or `priors`.
 
-Format 2 adds the warp, the priors, and models of numbers, which have no classes.
+Format 2 adds the warp, the priors, and models of numbers, which have no classes. It may also hold
+the ranges and fingerprints of the training data, under `training` and `training.rows_N`.
 """
 
 import hashlib
@@ -25,8 +26,11 @@ from classifiers.stored import StoredEstimator
 from classifiers.warp import Warp
 from experiments.io.formats import MODEL_FORMAT, check_format, damaged
 from experiments.io.writing import atomically
+from experiments.kinds.fingerprints import RowPrints
 from experiments.kinds.kind import FinalModel
+from experiments.kinds.ranges import UsualRange
 from experiments.kinds.registry import KINDS, AnyDataSettings
+from experiments.kinds.training_data import TrainingData
 from orchestrator.errors import InputError
 from orchestrator.models import Model, Refit
 from orchestrator.scoring.outcomes import outcome_with
@@ -45,6 +49,21 @@ class _External(BaseModel):
     seed: int
 
 
+class _RowPrints(BaseModel):
+    """A `RowPrints` without its array."""
+
+    features: list[str]
+    chance: float
+
+
+class _Training(BaseModel):
+    """A `TrainingData` without its arrays."""
+
+    ranges: dict[str, UsualRange]
+    rows: list[_RowPrints]
+    records: list[str]
+
+
 class _About(BaseModel):
     """The fixed keys of a model's JSON. `FinalModel` and `Model` say what they mean."""
 
@@ -58,6 +77,7 @@ class _About(BaseModel):
     classes: tuple[str, ...]
     extras: dict[str, object]
     simulated: bool
+    training: _Training | None = None
 
 
 def model_path(folder: Path, variant: str) -> Path:
@@ -71,7 +91,8 @@ def model_path(folder: Path, variant: str) -> Path:
 def save_model(path: Path, final: FinalModel[Any]) -> None:
     """Write a final model, whole or not at all."""
     model = final.model
-    data_keys = {"features", *KINDS[final.data.features].data_keys}
+    # `evaluate` looks for the label and the subject where the training data had them.
+    data_keys = {"features", "label", "group", *KINDS[final.data.features].data_keys}
     about = {
         "format": MODEL_FORMAT,
         "features": model.features,
@@ -99,6 +120,11 @@ def save_model(path: Path, final: FinalModel[Any]) -> None:
             "seed": refit.seed,
         }
         arrays |= {"values": refit.values, "labels": refit.labels}
+    if training := final.training:
+        rows = [_RowPrints(features=one.features, chance=one.chance) for one in training.rows]
+        stored = _Training(ranges=training.ranges, rows=rows, records=training.records)
+        about["training"] = stored.model_dump()
+        arrays |= {f"training.rows_{at}": one.hashes for at, one in enumerate(training.rows)}
     with atomically(path) as draft:
         text = json.dumps(about, default=asdict)
         np.savez_compressed(draft, allow_pickle=False, about=text, **arrays)
@@ -114,6 +140,7 @@ def load_model(path: Path) -> FinalModel[Any]:
         about = _About.model_validate(content)
         data = AnyDataSettings.model_validate(about.data)
         model = _model(about, arrays)
+        training = _training(about.training, arrays) if about.training else None
     except FileNotFoundError:
         raise InputError(f"{path} is missing. Run the study again to make it") from None
     except InputError:
@@ -121,7 +148,15 @@ def load_model(path: Path) -> FinalModel[Any]:
     except _DAMAGE:
         raise damaged(path) from None
     outcome = outcome_with(about.classes)
-    return FinalModel(model, data, outcome, about.extras, about.simulated, about.basis)
+    return FinalModel(model, data, outcome, about.extras, about.simulated, about.basis, training)
+
+
+def _training(stored: _Training, arrays: Mapping[str, np.ndarray]) -> TrainingData:
+    rows = [
+        RowPrints(one.features, arrays[f"training.rows_{at}"], one.chance)
+        for at, one in enumerate(stored.rows)
+    ]
+    return TrainingData(stored.ranges, rows, stored.records)
 
 
 def _model(about: _About, arrays: Mapping[str, np.ndarray]) -> Model:

@@ -1,4 +1,4 @@
-"""Fits and stores each variant's final model, and opens one for `predict`."""
+"""Fits and stores each variant's final model, and opens one for `predict` or `evaluate`."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -12,6 +12,7 @@ from experiments.results.model_files import load_model, model_path, save_model
 from experiments.results.summary import NO_REPEAT, best_variant, read_summary
 from experiments.study.study_data import StudyData
 from orchestrator.errors import InputError, suggest
+from orchestrator.models import Model
 from orchestrator.runtime.execution import Failure
 from orchestrator.runtime.jobs import Job, Role, RoleKind, final_model
 from orchestrator.runtime.pool import Pool, Task
@@ -62,14 +63,21 @@ def fit_final_models(
         if task.error:
             failures.append(Failure(Job(name, NO_REPEAT, Role(RoleKind.FINAL)), task.error))
             continue
-        extraction = data.extractions[name]
-        settings = data.variants[name].data
-        outcome = extraction.table.outcome
-        final = FinalModel(
-            task.value, settings, outcome, extraction.extras, settings.simulated, basis
-        )
-        save_model(model_path(folder, name), final)
+        save_model(model_path(folder, name), with_its_data(task.value, data, name, basis))
     return failures
+
+
+def with_its_data(
+    model: Model, data: StudyData, variant: str, basis: tuple[str, list[int]]
+) -> FinalModel[Any]:
+    """Join a variant's model with what it needs to read new input and to compare that."""
+    extraction = data.extractions[variant]
+    settings = data.variants[variant].data
+    training = data.variants[variant].kind.training_data(data.source, extraction, model)
+    outcome = extraction.table.outcome
+    return FinalModel(
+        model, settings, outcome, extraction.extras, settings.simulated, basis, training
+    )
 
 
 def final_features(folder: Path, variant: str) -> list[str] | None:
@@ -81,10 +89,18 @@ def final_features(folder: Path, variant: str) -> list[str] | None:
 
 
 def open_model(folder: Path, variant: str | None) -> FinalModel[Any]:
-    """Load a final model from an output folder.
+    """Load a final model from an output folder. `chosen_variant` says which."""
+    model = load_model(model_path(folder, chosen_variant(folder, variant)))
+    if model.simulated:
+        log.warning("This model learned from SIMULATED data.")
+    return model
 
-    Without a `variant` it is that with the best held-out score, of those that work on a new
-    subject without any of that subject's labels.
+
+def chosen_variant(folder: Path, variant: str | None) -> str:
+    """Check the name of a variant of a finished study, or choose one.
+
+    The choice is that with the best held-out score, of those that work on a new subject without
+    any of that subject's labels.
     """
     if not (read_identity(folder) and (folder / "summary.json").exists()):
         raise InputError(f"{folder} is not the output folder of a finished study")
@@ -97,10 +113,7 @@ def open_model(folder: Path, variant: str | None) -> FinalModel[Any]:
         log.info("Using the variant %s; --variant sets another.", variant)
     elif variant not in variants:
         raise InputError(f"{folder} has no variant '{variant}'. {suggest(variant, variants)}")
-    model = load_model(model_path(folder, variant))
-    if model.simulated:
-        log.warning("This model learned from SIMULATED data.")
-    return model
+    return variant
 
 
 def _stored_basis(path: Path) -> tuple[str, list[int]] | None:

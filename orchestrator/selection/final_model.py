@@ -77,6 +77,11 @@ class Predictor:
         estimator = model_settings(settings, {})
         self._estimator = fit_seeded(estimator, refit.values, refit.labels, refit.seed)
 
+    @property
+    def uses_stand_ins(self) -> bool:
+        """Whether another library's model has no probabilities, so `class_shares` makes some."""
+        return self._refit is not None and not hasattr(self._estimator, "predict_proba")
+
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """Return predictions of shape (n_rows, n_outputs).
 

@@ -60,17 +60,27 @@ def categories(cells: np.ndarray, missing: Sequence[str] = ()) -> tuple[np.ndarr
     spellings: dict[str, str] = {}
     keys = {}
     for text, _ in Counter(texts).most_common():
-        plain = _WHOLE_WITH_ZEROS.sub(r"\1", " ".join(text.split()))
+        plain = _tidy(text)
         key = fold(plain)
         # "n.a." needs its full stop to be recognised as missing.
         if key not in absent:
-            key = fold(plain.rstrip(".") or plain)
+            key = category_key(text)
         keys[text] = key
         if key not in absent:
             spellings.setdefault(key, plain)
     order = {key: code for code, key in enumerate(sorted(spellings, key=_natural))}
     codes = np.array([order.get(keys[text], -1) for text in texts], dtype=np.int64)
     return codes, [spellings[key] for key in order]
+
+
+def category_key(text: str) -> str:
+    """Return what all spellings of one category share: `Pos.` and `pos` both give `pos`."""
+    plain = _tidy(text)
+    return fold(plain.rstrip(".") or plain)
+
+
+def _tidy(text: str) -> str:
+    return _WHOLE_WITH_ZEROS.sub(r"\1", " ".join(text.split()))
 
 
 def _natural(key: str) -> tuple[int, int, str]:

@@ -79,6 +79,10 @@ class Grid:
     lines: np.ndarray
     separator: str
 
+    def has(self, name: str) -> bool:
+        """Return whether a column has this name, in any letter case."""
+        return name in self.names or fold(name) in map(fold, self.names)
+
     def find(self, name: str) -> int:
         """Return the position of a column. An exact name wins over one in another letter case."""
         found = [at for at, own in enumerate(self.names) if own == name]

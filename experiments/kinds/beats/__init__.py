@@ -12,14 +12,15 @@ import numpy as np
 
 from experiments.io.databases.cohort import Cohort
 from experiments.io.databases.simulated import simulated_af
-from experiments.kinds.answering import record_answers, require_record
 from experiments.kinds.beats.extraction import NAMES, Template, beat_rows, beat_table
 from experiments.kinds.beats.report import BeatsExample, BeatsReport
 from experiments.kinds.beats.sampling import sample_beats
 from experiments.kinds.beats.settings import BeatSettings
-from experiments.kinds.cohort_kind import CohortKind, CohortSource, outline_table
+from experiments.kinds.classifying_kind import ClassifyingKind
+from experiments.kinds.cohort_kind import CohortSource, outline_table
 from experiments.kinds.extraction import Extraction
-from experiments.kinds.kind import Answers, FinalModel, PredictOptions
+from experiments.kinds.kind import FinalModel
+from experiments.kinds.new_input import Measurement, require_record
 from orchestrator.runtime.pool import Pool
 from orchestrator.runtime.runs import Run
 from orchestrator.table import FeatureTable
@@ -30,8 +31,8 @@ _OUTLINE_BEATS = 10
 _PREDICT_COUNT = 250
 
 
-class BeatsKind(CohortKind[BeatSettings]):
-    """Selects among the features of beats. `Kind` and `CohortKind` document the methods."""
+class BeatsKind(ClassifyingKind[BeatSettings]):
+    """Selects among the features of beats. Its base classes document the methods."""
 
     data_settings = BeatSettings
     report = BeatsReport()
@@ -62,9 +63,7 @@ class BeatsKind(CohortKind[BeatSettings]):
         first = next(iter(extractions.values()))
         return BeatsExample(Template.from_extras(first.extras).template)
 
-    def answers(
-        self, model: FinalModel[BeatSettings], options: PredictOptions, first: Path
-    ) -> Answers:
+    def measurement(self, model: FinalModel[BeatSettings]) -> Measurement:
         template_mv = np.array(Template.from_extras(model.extras).template)
 
         def measure(path: Path, lead: str | None) -> np.ndarray:
@@ -73,7 +72,7 @@ class BeatsKind(CohortKind[BeatSettings]):
             rng = np.random.default_rng(0)
             return beat_rows(sample_beats(path, lead, "unknown", _PREDICT_COUNT, rng), template_mv)
 
-        return record_answers(model, options, first, NAMES, measure)
+        return Measurement(NAMES, measure)
 
 
 KIND = BeatsKind()

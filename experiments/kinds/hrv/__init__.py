@@ -10,20 +10,21 @@ import numpy as np
 
 from experiments.io.databases.cohort import Cohort
 from experiments.io.databases.simulated import simulated_paf
-from experiments.kinds.answering import record_answers
-from experiments.kinds.cohort_kind import CohortKind, CohortSource
+from experiments.kinds.classifying_kind import ClassifyingKind
+from experiments.kinds.cohort_kind import CohortSource
 from experiments.kinds.extraction import Extraction
 from experiments.kinds.hrv.example import HRVExample, hrv_example
 from experiments.kinds.hrv.extraction import hrv_names, hrv_row, hrv_table, read_hrv
 from experiments.kinds.hrv.report import HRVReport
 from experiments.kinds.hrv.settings import HRVSettings
-from experiments.kinds.kind import Answers, FinalModel, PredictOptions
+from experiments.kinds.kind import FinalModel
+from experiments.kinds.new_input import Measurement
 from orchestrator.runtime.pool import Pool
 from orchestrator.runtime.runs import Run
 
 
-class HRVKind(CohortKind[HRVSettings]):
-    """Selects among HRV features. `Kind` and `CohortKind` document the methods."""
+class HRVKind(ClassifyingKind[HRVSettings]):
+    """Selects among HRV features. Its base classes document the methods."""
 
     data_settings = HRVSettings
     report = HRVReport()
@@ -50,16 +51,14 @@ class HRVKind(CohortKind[HRVSettings]):
             skipped.update(extraction.skipped)
         return hrv_example(source.cohort, skipped, data)
 
-    def answers(
-        self, model: FinalModel[HRVSettings], options: PredictOptions, first: Path
-    ) -> Answers:
+    def measurement(self, model: FinalModel[HRVSettings]) -> Measurement:
         data = model.data
 
         def measure(path: Path, lead: str | None) -> np.ndarray:
             rr_ms, shapes_mv = read_hrv(path, lead, data)
             return np.array([hrv_row(rr_ms, shapes_mv, data)])
 
-        return record_answers(model, options, first, hrv_names(data), measure)
+        return Measurement(hrv_names(data), measure)
 
 
 KIND = HRVKind()

@@ -12,6 +12,7 @@ The method is that of İşcan and Yılmaz (2017). It is scored against a cardiol
 | `across_records.py`, `input_search.py`    | the general plan: learn from other subjects     |
 | `agreement.py`, `scores.py`               | compare the answers with the marks              |
 | `prediction.py`                           | measures new records                            |
+| `validation.py`                           | scores a model against new records' marks       |
 | `report.py`, `example.py`, `figures.py`   | its parts of the report                         |
 """
 
@@ -24,9 +25,10 @@ import numpy as np
 
 from experiments.io.databases.cohort import Cohort
 from experiments.io.databases.simulated import simulated_qt
+from experiments.kinds.answering import refuse_id_column
 from experiments.kinds.cohort_kind import CohortKind, CohortSource
 from experiments.kinds.extraction import Extraction
-from experiments.kinds.kind import Answers, FinalModel, PredictOptions
+from experiments.kinds.kind import Answers, FinalModel, PredictOptions, Scored
 from experiments.kinds.qt.across_records import AcrossRecordsPlan
 from experiments.kinds.qt.example import QTExample, qt_example
 from experiments.kinds.qt.extraction import by_subject, marked_records, qt_table
@@ -35,8 +37,10 @@ from experiments.kinds.qt.prediction import COLUMNS, qt_intervals
 from experiments.kinds.qt.report import QTReport
 from experiments.kinds.qt.settings import QTDataSettings, QTVariantSettings, as_qt
 from experiments.kinds.qt.table import QTTable, as_qt_table
+from experiments.kinds.qt.validation import score_marks
 from experiments.kinds.qt.within_record import WithinRecordPlan
 from experiments.kinds.settings import VariantSettings
+from orchestrator.errors import InputError
 from orchestrator.runtime.jobs import Plan
 from orchestrator.runtime.pool import Pool
 from orchestrator.runtime.runs import Run
@@ -91,11 +95,24 @@ class QTKind(CohortKind[QTDataSettings]):
     def answers(
         self, model: FinalModel[QTDataSettings], options: PredictOptions, first: Path
     ) -> Answers:
+        refuse_id_column(options)
+        if options.probabilities:
+            raise InputError("--probabilities is for classes, and this model measures QT intervals")
+
         def measure(path: Path) -> list[list[float]]:
             neighbours = model.data.neighbours
             return qt_intervals(model.model, path, options.leads, neighbours, options.qtc)
 
         return Answers(COLUMNS, measure)
+
+    def score(
+        self,
+        model: FinalModel[QTDataSettings],
+        options: PredictOptions,
+        inputs: Sequence[Path],
+        metric: str,
+    ) -> Scored:
+        return score_marks(model, options, inputs)
 
 
 KIND = QTKind()

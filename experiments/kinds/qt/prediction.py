@@ -8,6 +8,7 @@ from pydantic import TypeAdapter
 
 from experiments.kinds.beat_pieces import beats_in_pieces
 from experiments.kinds.qt.delineator import FEWEST_BEATS, Delineator, from_model
+from experiments.kinds.qt.marked_beats import MarkedBeats
 from experiments.kinds.qt.waves import marked_beats
 from experiments.kinds.qt.within_record import RECIPE_PART, Recipe
 from features.qt_beats import corrected_qt_ms
@@ -39,9 +40,9 @@ def qt_intervals(
     list of shape (n_beats, 4)
         In the order of `COLUMNS`.
     """
-    if RECIPE_PART in model.parts:
-        recipe = TypeAdapter(Recipe).validate_python(model.parts[RECIPE_PART])
-        onset_finder, end_finder = _trained_on_record(recipe, path, lead_names, neighbours)
+    if recipe := recipe_of(model):
+        marked = marked_beats(path, lead_names, neighbours)
+        onset_finder, end_finder = trained_on(marked, recipe, path)
     else:
         onset_finder, end_finder = (from_model(model, boundary) for boundary in BOUNDARIES)
 
@@ -61,10 +62,15 @@ def qt_intervals(
     return rows
 
 
-def _trained_on_record(
-    recipe: Recipe, path: Path, lead_names: Sequence[str], neighbours: int
-) -> list[Delineator]:
-    marked = marked_beats(path, lead_names, neighbours)
+def recipe_of(model: Model) -> Recipe | None:
+    """Return how a model learns from each new record, or None if it is trained already."""
+    if RECIPE_PART not in model.parts:
+        return None
+    return TypeAdapter(Recipe).validate_python(model.parts[RECIPE_PART])
+
+
+def trained_on(marked: MarkedBeats, recipe: Recipe, path: Path) -> list[Delineator]:
+    """Learn each of `BOUNDARIES` from marked beats of the record at `path`."""
     if marked.detected.sum() < FEWEST_BEATS:
         raise InputError(f"{path}: this variant learns from two marked beats or more")
     detected = marked.take(marked.detected)

@@ -54,12 +54,12 @@ def qt_run(
     }
     others_s = {"blind": blind_s} | {rival: marked.boundaries_s(rival)[rows] for rival in RIVALS}
     for name, times_s in others_s.items():
-        scores.update(_scores_of_other(name, times_s - reference_s, records))
+        scores.update(scores_of_other(name, times_s - reference_s, records))
 
     predictions = None
     if len(rows) and keeps_predictions(repeat, len(table.labels), _T_END_OUTCOME):
         _, end_errors_s = errors_s.T
-        predictions = _t_end_predictions(rows, end_errors_s, table.groups[rows])
+        predictions = t_end_predictions(rows, end_errors_s, table.groups[rows])
 
     # The report draws the first repeat only, so the others need not stay in memory.
     drawn = repeat == 0
@@ -75,7 +75,7 @@ def qt_run(
     )
 
 
-def _t_end_predictions(rows: np.ndarray, errors_s: np.ndarray, subjects: np.ndarray) -> Predictions:
+def t_end_predictions(rows: np.ndarray, errors_s: np.ndarray, subjects: np.ndarray) -> Predictions:
     """Return whether each T end was found, as predictions whose accuracy is the sensitivity.
 
     Every marked beat has a T end, so its true class is always "found".
@@ -101,7 +101,7 @@ def _t_end_predictions(rows: np.ndarray, errors_s: np.ndarray, subjects: np.ndar
     )
 
 
-def _scores_of_other(name: str, errors_s: np.ndarray, records: np.ndarray) -> dict[str, float]:
+def scores_of_other(name: str, errors_s: np.ndarray, records: np.ndarray) -> dict[str, float]:
     """Return the `agreement` of another method where it can be judged, with its name in front.
 
     Parameters

@@ -10,6 +10,7 @@ from experiments.kinds.qt.delineator import FEWEST_BEATS
 from experiments.kinds.qt.plan import QTPlan
 from experiments.kinds.qt.results import Delineation, QTRun, WithinResult
 from experiments.kinds.qt.scores import qt_run
+from experiments.kinds.qt.settings import QTSettings
 from orchestrator.models import Model
 from orchestrator.runtime.jobs import Cost, Role, RoleKind, Step, Work
 from orchestrator.runtime.runs import Run
@@ -29,11 +30,19 @@ class Recipe:
         The `[classifier]` section in use.
     points, seed
         As for `Delineator.fit`.
+    learn_share
+        The share of a record's marked beats that it learns from when it is scored on the rest.
     """
 
     classifier: dict[str, object]
     points: int
     seed: int
+    learn_share: float = QTSettings().learn_share
+
+
+def n_learned_beats(learn_share: float, n_marked: int) -> int:
+    """Return how many of a record's first marked beats are learned from, and so not scored."""
+    return max(round(learn_share * n_marked), FEWEST_BEATS)
 
 
 class WithinRecordPlan(QTPlan[WithinResult]):
@@ -61,7 +70,7 @@ class WithinRecordPlan(QTPlan[WithinResult]):
         for record in records:
             # A record's rows are in order of time.
             rows = np.flatnonzero(self.table.records == record)
-            n_learned = max(round(self.qt.learn_share * len(rows)), FEWEST_BEATS)
+            n_learned = n_learned_beats(self.qt.learn_share, len(rows))
             seed = derive_seed(self.seed, repeat, record)
             parts.append(self.delineate(rows[:n_learned], rows[n_learned:], {}, seed))
         return parts
@@ -72,7 +81,7 @@ class WithinRecordPlan(QTPlan[WithinResult]):
 
     def final_model(self, runs: Sequence[Run]) -> Model:
         """Return settings only, since it learns from the marks of each record that it is given."""
-        recipe = Recipe(self.classifier.in_use(), self.qt.points, self.seed)
+        recipe = Recipe(self.classifier.in_use(), self.qt.points, self.seed, self.qt.learn_share)
         return Model(parts={RECIPE_PART: recipe})
 
     def estimate(self) -> Cost:

@@ -12,10 +12,10 @@ import numpy as np
 
 from experiments.io.databases.cohort import Cohort
 from experiments.io.databases.simulated import simulated_strips
-from experiments.kinds.answering import record_answers, require_record
-from experiments.kinds.cohort_kind import CohortKind
+from experiments.kinds.classifying_kind import ClassifyingKind
 from experiments.kinds.extraction import Extraction
-from experiments.kinds.kind import Answers, FinalModel, PredictOptions
+from experiments.kinds.kind import FinalModel
+from experiments.kinds.new_input import Measurement, require_record
 from experiments.kinds.report_parts import ReportParts
 from experiments.kinds.settings import VariantSettings
 from experiments.kinds.strips.extraction import (
@@ -35,8 +35,8 @@ from orchestrator.table import FeatureTable
 _PREDICT_STRIPS = 60
 
 
-class StripsKind(CohortKind[StripSettings]):
-    """Classifies ten-second strips. `Kind` and `CohortKind` document the methods."""
+class StripsKind(ClassifyingKind[StripSettings]):
+    """Classifies ten-second strips. Its base classes document the methods."""
 
     data_settings = StripSettings
     report = ReportParts(rows="ten-second ECG strips")
@@ -57,9 +57,7 @@ class StripsKind(CohortKind[StripSettings]):
             return SignalPlan(table, variant.search, variant.classifier, variant.protocol, seed)
         return super().plan(table, variant, seed)
 
-    def answers(
-        self, model: FinalModel[StripSettings], options: PredictOptions, first: Path
-    ) -> Answers:
+    def measurement(self, model: FinalModel[StripSettings]) -> Measurement:
         data = model.data
 
         def measure(path: Path, lead: str | None) -> np.ndarray:
@@ -67,7 +65,7 @@ class StripsKind(CohortKind[StripSettings]):
             strips_mv, rate_hz = read_strips(path, lead, _PREDICT_STRIPS)
             return strip_rows(strips_mv, rate_hz, data.rate_hz)
 
-        return record_answers(model, options, first, strip_names(data), measure, sample_names(data))
+        return Measurement(strip_names(data), measure, sample_names(data))
 
 
 KIND = StripsKind()

@@ -3,15 +3,16 @@
 `reading.py` turns the file into features, and `audit.py` warns of what could leak the label.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from experiments.io.databases.catalogue import is_named
 from experiments.kinds.answering import table_answers
 from experiments.kinds.extraction import Extraction
-from experiments.kinds.kind import Answers, FinalModel, Kind, PredictOptions, Source
+from experiments.kinds.kind import Answers, FinalModel, Kind, PredictOptions, Scored, Source
 from experiments.kinds.report_parts import ReportParts
+from experiments.kinds.scoring import score_tables
 from experiments.kinds.settings import DataSettings
 from experiments.kinds.table.reading import user_table
 from orchestrator.errors import InputError
@@ -58,6 +59,15 @@ class TableKind(Kind[DataSettings, TableSource]):
         self, model: FinalModel[DataSettings], options: PredictOptions, first: Path
     ) -> Answers:
         return table_answers(model, options)
+
+    def score(
+        self,
+        model: FinalModel[DataSettings],
+        options: PredictOptions,
+        inputs: Sequence[Path],
+        metric: str,
+    ) -> Scored:
+        return score_tables(model, options, inputs, metric)
 
 
 KIND = TableKind()

@@ -69,7 +69,10 @@ def user_table(data: DataSettings) -> Extraction:
     offered = [grid.names[column] for column in columns]
     for warning in audit(table, offered, grid, grouped=group_column is not None):
         log.warning("%s: %s", grid.path.name, warning)
-    return Extraction(table, extras=origins_as_extras(origins))
+    used = {origin.column for origin in origins.values()}
+    dropped = {grid.names[grid.find(name)]: "named by --ignore" for name in data.ignore}
+    dropped |= {name: "empty, or text that is no category" for name in offered if name not in used}
+    return Extraction(table, extras=origins_as_extras(origins), dropped=dropped)
 
 
 def _labels(grid: Grid, column: int, data: DataSettings) -> tuple[Grid, np.ndarray, Outcome]:

@@ -1,0 +1,71 @@
+"""`python -m experiments.evaluate`: a study's final model, scored on a new cohort."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from experiments.console.launch import guarded, launch, names
+from experiments.console.model_options import (
+    Decimal,
+    Encoding,
+    Folder,
+    Leads,
+    Sheet,
+    Trust,
+    Variant,
+)
+
+
+@guarded
+def command(
+    folder: Folder,
+    inputs: Annotated[
+        list[Path],
+        Argument(metavar="INPUT...", help="Labelled tables, or folders of labelled records."),
+    ],
+    variant: Variant = None,
+    as_json: Annotated[bool, Option("--json", help="Print every figure as JSON.")] = False,
+    label: Annotated[
+        str | None, Option(metavar="COLUMN", help="The true labels. Default: as in training.")
+    ] = None,
+    group: Annotated[
+        str | None, Option(metavar="COLUMN", help="The subjects. Default: as in training.")
+    ] = None,
+    leads: Leads = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    trust: Trust = False,
+) -> None:
+    """Score a final model on new labelled data (external validation).
+
+    \b
+    Examples:
+      hivesift evaluate visits second_hospital.xlsx
+      hivesift evaluate results/af_abc-1a2b3c4d our_records/ --json
+    """
+    from experiments.console.evaluation_text import evaluation_lines
+    from experiments.kinds.kind import PredictOptions
+    from experiments.study.evaluation import evaluate
+
+    options = PredictOptions(
+        leads=names(leads),
+        encoding=encoding,
+        decimal=decimal,
+        sheet=sheet,
+        trust=trust,
+        label=label,
+        group=group,
+    )
+    result = evaluate(folder, variant, inputs, options)
+    if as_json:
+        print(json.dumps(asdict(result), indent=2, allow_nan=False))
+    else:
+        print("\n".join(evaluation_lines(result)))
+
+
+if __name__ == "__main__":
+    launch(command)
