@@ -6,7 +6,61 @@ each with a `Reply`.
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of a table. Its `type` is MLflow's word: "double", "string" or "any"."""
+
+    name: str
+    type: str
+
+
+@dataclass(frozen=True)
+class DataInput:
+    """The data that a study ran on, without any of their rows.
+
+    Attributes
+    ----------
+    name, digest
+        The name of the file or the database, and a hash of its content.
+    columns
+        The features and the label.
+    rows, subjects
+        How many there are.
+    """
+
+    name: str
+    digest: str
+    columns: Sequence[Column]
+    rows: int
+    subjects: int
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """A variant's final model, to be attached to the parent run.
+
+    Attributes
+    ----------
+    variant, path
+        Whose model it is, and the file that holds it.
+    artifact_path
+        Its folder among the parent's files.
+    loader_module
+        The module whose `_load_pyfunc` reads the file.
+    inputs, outputs
+        Its signature.
+    """
+
+    variant: str
+    path: str
+    artifact_path: str
+    loader_module: str
+    inputs: Sequence[Column]
+    outputs: Sequence[Column]
 
 
 @dataclass(frozen=True)
@@ -22,11 +76,15 @@ class BeginStudy:
     study_id
         A UUID, by which a resumed study finds its runs again.
     tags
-        For the parent and every child. The tag `study` is the parent's name.
+        For the parent and every child. The tag `study` tells it from similar studies.
     parameters
         The parent's parameters.
     variants
         The parameters of each variant's children, in the order of `runs.csv`.
+    title
+        The parent's name, with which each child's ends.
+    data
+        The input of the parent and its children.
     """
 
     folder: str
@@ -35,6 +93,8 @@ class BeginStudy:
     tags: Mapping[str, str]
     parameters: Mapping[str, object]
     variants: Mapping[str, Mapping[str, object]]
+    title: str
+    data: DataInput | None = None
 
 
 @dataclass(frozen=True)
@@ -61,11 +121,14 @@ class EndStudy:
         The parent's metrics. None means not measured.
     files
         The paths of the files to attach to it.
+    models
+        The final models to attach to it.
     """
 
     status: str
     metrics: Mapping[str, float | None]
     files: Sequence[str]
+    models: Sequence[ModelFile] = ()
 
 
 @dataclass(frozen=True)
@@ -95,13 +158,22 @@ _MESSAGE_TYPES: dict[str, type[Message]] = {
 
 def encode_message(message: Message) -> str:
     """Return a message as one line, without its line break."""
-    return json.dumps([type(message).__name__, vars(message)])
+    return json.dumps([type(message).__name__, vars(message)], default=asdict)
 
 
 def decode_message(line: str) -> Message:
     """Return the message in a line. A line that was cut short raises `ValueError`."""
     type_name, fields = json.loads(line)
+    if data := fields.get("data"):
+        fields["data"] = DataInput(**_with_columns(data, "columns"))
+    if models := fields.get("models"):
+        fields["models"] = [ModelFile(**_with_columns(one, "inputs", "outputs")) for one in models]
     return _MESSAGE_TYPES[type_name](**fields)
+
+
+def _with_columns(fields: dict[str, Any], *keys: str) -> dict[str, Any]:
+    """Return decoded JSON with the lists under `keys` turned into `Column`s."""
+    return fields | {key: [Column(**column) for column in fields[key]] for key in keys}
 
 
 def encode_reply(reply: Reply) -> str:

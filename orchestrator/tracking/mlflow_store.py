@@ -2,16 +2,21 @@
 
 import contextlib
 import importlib
+import json
 import os
 import re
 import shutil
 import tempfile
+import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from orchestrator.tracking.messages import BeginStudy, EndStudy, LogRun
+from orchestrator.tracking.messages import BeginStudy, DataInput, EndStudy, LogRun, ModelFile
+from orchestrator.tracking.model_folder import column_specs, write_model_folder
+from orchestrator.tracking.names import run_name, safe_key, variant_key
+from orchestrator.tracking.score_view import VIEW_TAG, score_view
 
 # MLflow reads its environment as it is imported. A user may choose other retries, which by
 # default go on for minutes. Telemetry is always off.
@@ -21,7 +26,7 @@ os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "15")
 os.environ.update(MLFLOW_DISABLE_TELEMETRY="true", DO_NOT_TRACK="true")
 
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param, RunInfo
+from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param
 from mlflow.entities import Run as MlflowRun
 from mlflow.exceptions import MlflowException
 
@@ -35,6 +40,13 @@ _RUNS_A_PAGE = 800
 _METRICS_A_BATCH = 800
 _PARAMETERS_A_BATCH = 100
 _LONGEST_VALUE = 5000
+# MLflow's limits on a data set, in characters.
+_LONGEST_DIGEST = 36
+_LONGEST_SCHEMA = 1_048_575
+# A search returns each run with its input's schema, so only the parent gets a wider table.
+_MOST_COLUMNS_FOR_CHILDREN = 500
+# The view of scores has columns for the variants of this many studies, the newest.
+_STUDIES_IN_VIEW = 10
 
 
 class StoredRun(NamedTuple):
@@ -171,6 +183,35 @@ def download_file(uri: str, run_id: str, name: str, folder: Path) -> None:
         MlflowClient(uri).download_artifacts(run_id, name, str(folder))
 
 
+def save_score_view(client: MlflowClient, experiment_id: str) -> bool:
+    """Store the view that shows an experiment's scores. Return whether the store took it."""
+    try:
+        # Only a parent has the metric `runs`.
+        parents = client.search_runs(
+            [experiment_id], "metrics.runs > 0", max_results=_STUDIES_IN_VIEW
+        )
+        keys = [key for parent in parents for key in sorted(parent.data.metrics)]
+        view = score_view(keys, now_ms=round(time.time() * 1000))
+        client.set_experiment_tag(experiment_id, VIEW_TAG, view)
+    except MlflowException:
+        # The runs are complete without it, and a user may lack the right to tag an experiment.
+        return False
+    return True
+
+
+def _dataset_input(data: DataInput) -> DatasetInput:
+    schema = json.dumps({"mlflow_colspec": column_specs(data.columns)})
+    dataset = Dataset(
+        name=data.name,
+        digest=data.digest[:_LONGEST_DIGEST],
+        source_type="local",
+        source=json.dumps({"uri": data.name}),
+        schema=schema if len(schema) <= _LONGEST_SCHEMA else None,
+        profile=json.dumps({"num_rows": data.rows, "num_subjects": data.subjects}),
+    )
+    return DatasetInput(dataset, [InputTag("mlflow.data.context", "training")])
+
+
 class StudyLog:
     """A study's parent run and its children, found again by tags when the study resumes.
 
@@ -184,36 +225,40 @@ class StudyLog:
 
     def __init__(self, client: MlflowClient, study: BeginStudy) -> None:
         self._client = client
+        self._title = study.title
         self._variants = study.variants
         self._experiment = self._experiment_id(study.experiment)
         self._tags = {**study.tags, _FOLDER_TAG: uuid.UUID(study.study_id).hex}
         self._earlier = self._earlier_runs()
         # The parent is the run that has neither a variant nor a repeat.
         earlier_parent = self._earlier.pop((None, None), None)
-        self._parent = earlier_parent or self._create(study.tags["study"], {})
-        client.update_run(self._parent.run_id, status="RUNNING")
+        self._parent = earlier_parent or self._create(run_name(study.title), {})
+        self._parent_id = self._parent.info.run_id
+        client.update_run(self._parent_id, status="RUNNING")
+        self._rename(self._parent, study.tags["study"], run_name(study.title))
         self._record(self._parent, study.parameters, [])
+        self._child_input = None
+        if study.data:
+            data_input = _dataset_input(study.data)
+            self._add_input(self._parent, data_input)
+            if len(study.data.columns) <= _MOST_COLUMNS_FOR_CHILDREN:
+                self._child_input = data_input
 
     def log_run(self, run: LogRun) -> None:
-        """Add a child run, or complete one that was interrupted. A finished one is left alone."""
+        """Add a child run, or complete one that was interrupted. A finished one is kept."""
+        name = run_name(self._title, run.variant, run.repeat)
         child = self._earlier.pop((run.variant, str(run.repeat)), None)
-        if child and child.status == "FINISHED":
+        if child is None:
+            child = self._create(name, self._child_tags(run))
+        self._rename(child, f"{run.variant} #{run.repeat}", name)
+        self._add_input(child, self._child_input)
+        if child.info.status == "FINISHED":
             return
-        variant_place = list(self._variants).index(run.variant)
-        tags = {
-            "variant": run.variant,
-            "repeat": str(run.repeat),
-            "features": ";".join(run.features)[:_LONGEST_VALUE],
-            "hivesift.format": "1" if run.older else "2",
-            _ROW_TAG: f"{variant_place} {run.repeat}",
-            _PARENT_TAG: self._parent.run_id,
-        }
-        child = child or self._create(f"{run.variant} #{run.repeat}", tags)
-        points = [_Point(name, value, step=0) for name, value in run.scores.items()]
-        for name, curve in run.curves.items():
-            points += [_Point(name, value, step) for step, value in curve]
+        points = [_Point(score, value, step=0) for score, value in run.scores.items()]
+        for score, curve in run.curves.items():
+            points += [_Point(score, value, step) for step, value in curve]
         self._record(child, self._variants[run.variant], points)
-        self._client.set_terminated(child.run_id)
+        self._client.set_terminated(child.info.run_id)
 
     def end(self, ending: EndStudy) -> None:
         """Close the parent run, and mark children that were left running as killed."""
@@ -222,13 +267,44 @@ class StudyLog:
         points = [_Point(name, value, step) for name, value in ending.metrics.items()]
         self._record(self._parent, {}, points)
         for path in ending.files:
-            self._client.log_artifact(self._parent.run_id, path)
+            self._client.log_artifact(self._parent_id, path)
+        for model in ending.models:
+            self._log_model(model)
         for leftover in self._earlier.values():
-            if leftover.status == "RUNNING":
-                self._client.set_terminated(leftover.run_id, "KILLED")
-        self._client.set_terminated(self._parent.run_id, ending.status)
+            if leftover.info.status == "RUNNING":
+                self._client.set_terminated(leftover.info.run_id, "KILLED")
+        self._client.set_terminated(self._parent_id, ending.status)
+        save_score_view(self._client, self._experiment)
 
-    def _earlier_runs(self) -> dict[tuple[str | None, str | None], RunInfo]:
+    def _child_tags(self, run: LogRun) -> dict[str, str]:
+        variant_place = list(self._variants).index(run.variant)
+        return {
+            "variant": run.variant,
+            "repeat": str(run.repeat),
+            "features": ";".join(run.features)[:_LONGEST_VALUE],
+            "hivesift.format": "1" if run.older else "2",
+            _ROW_TAG: f"{variant_place} {run.repeat}",
+            _PARENT_TAG: self._parent_id,
+        }
+
+    def _rename(self, run: MlflowRun, older_name: str, name: str) -> None:
+        """Replace the name that an earlier release gave. One that the user gave is kept."""
+        if run.info.run_name == older_name and older_name != name:
+            self._client.update_run(run.info.run_id, name=name)
+
+    def _add_input(self, run: MlflowRun, data_input: DatasetInput | None) -> None:
+        has_input = run.inputs and run.inputs.dataset_inputs
+        if data_input and not has_input:
+            self._client.log_inputs(run.info.run_id, [data_input])
+
+    def _log_model(self, model: ModelFile) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            write_model_folder(Path(folder), model, self._parent_id)
+            self._client.log_artifacts(self._parent_id, folder, model.artifact_path)
+        address = f"runs:/{self._parent_id}/{model.artifact_path}"
+        self._client.set_tag(self._parent_id, variant_key(model.variant, "model"), address)
+
+    def _earlier_runs(self) -> dict[tuple[str | None, str | None], MlflowRun]:
         """Return the study's stored runs by variant and repeat, and delete any duplicates."""
 
         def most_complete_first(run: MlflowRun) -> tuple[bool, bool]:
@@ -243,7 +319,7 @@ class StudyLog:
                 # A request that was retried after its answer got lost has left a twin.
                 self._client.delete_run(run.info.run_id)
             else:
-                earlier[key] = run.info
+                earlier[key] = run
         return earlier
 
     def _experiment_id(self, name: str) -> str:
@@ -262,25 +338,24 @@ class StudyLog:
             raise RuntimeError(f"the experiment '{name}' is deleted; restore it or change `name`")
         return str(experiment.experiment_id)
 
-    def _create(self, name: str, tags: Mapping[str, str]) -> RunInfo:
-        created = self._client.create_run(
-            self._experiment, tags={**self._tags, **tags}, run_name=name
-        )
-        return created.info
+    def _create(self, name: str, tags: Mapping[str, str]) -> MlflowRun:
+        return self._client.create_run(self._experiment, tags={**self._tags, **tags}, run_name=name)
 
     def _record(
-        self, run: RunInfo, parameters: Mapping[str, object], points: Sequence[_Point]
+        self, run: MlflowRun, parameters: Mapping[str, object], points: Sequence[_Point]
     ) -> None:
         # MLflow drops a metric that equals a stored one in every field, so the time is fixed.
         metrics = [
-            Metric(point.name, point.value, run.start_time, point.step)
+            Metric(safe_key(point.name), point.value, run.info.start_time, point.step)
             for point in points
             if point.value is not None
         ]
-        params = [Param(key, str(value)[:_LONGEST_VALUE]) for key, value in parameters.items()]
+        texts = {safe_key(key): str(value)[:_LONGEST_VALUE] for key, value in parameters.items()}
+        # MLflow refuses to change a parameter, which an earlier release may have spelt otherwise.
+        params = [Param(key, text) for key, text in texts.items() if key not in run.data.params]
         while metrics or params:
             self._client.log_batch(
-                run.run_id, metrics[:_METRICS_A_BATCH], params[:_PARAMETERS_A_BATCH]
+                run.info.run_id, metrics[:_METRICS_A_BATCH], params[:_PARAMETERS_A_BATCH]
             )
             del metrics[:_METRICS_A_BATCH]
             del params[:_PARAMETERS_A_BATCH]

@@ -19,9 +19,11 @@ from urllib.parse import unquote
 
 from orchestrator.tracking.messages import (
     BeginStudy,
+    DataInput,
     EndStudy,
     LogRun,
     Message,
+    ModelFile,
     Reply,
     decode_reply,
     encode_message,
@@ -111,10 +113,18 @@ class Tracker:
         tags: Mapping[str, str],
         parameters: Mapping[str, object],
         variants: Mapping[str, Mapping[str, object]],
+        title: str | None = None,
+        data: DataInput | None = None,
     ) -> None:
-        """Open the parent run. `BeginStudy` documents the parameters."""
+        """Open the parent run. `BeginStudy` documents the parameters.
+
+        Without a `title`, the parent is named after the experiment.
+        """
         self._begun = True
-        self._send(BeginStudy(str(folder), experiment, study_id, tags, parameters, variants))
+        title = title or experiment
+        self._send(
+            BeginStudy(str(folder), experiment, study_id, tags, parameters, variants, title, data)
+        )
 
     def log(self, run: "Run") -> None:
         """Log a run as a child of the parent, unless the store already has it."""
@@ -122,13 +132,17 @@ class Tracker:
         self._send(LogRun(run.variant, run.repeat, scores, run.features, run.curves, run.older))
 
     def end(
-        self, status: str, metrics: Mapping[str, float | None], files: Sequence[Path]
+        self,
+        status: str,
+        metrics: Mapping[str, float | None],
+        files: Sequence[Path],
+        models: Sequence[ModelFile] = (),
     ) -> str | None:
         """Close the parent run, and wait for the writer to finish.
 
         Parameters
         ----------
-        status, metrics, files
+        status, metrics, files, models
             As in `EndStudy`.
 
         Returns
@@ -136,7 +150,7 @@ class Tracker:
         str or None
             What went wrong, without secrets. None if all was logged.
         """
-        self._send(EndStudy(status, metrics, [str(path) for path in files]))
+        self._send(EndStudy(status, metrics, [str(path) for path in files], models))
         self._outbox.put(None)
         self._heard_at = time.monotonic()
         while self._listener.is_alive():

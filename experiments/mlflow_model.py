@@ -1,0 +1,93 @@
+"""What `mlflow.pyfunc.load_model` imports to load a final model. See docs/mlflow.md.
+
+Logged models name this module, so it must keep its name and `_load_pyfunc`.
+"""
+
+import contextlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from experiments.io.records.wfdb_files import record_name
+from experiments.io.tables.grid import Grid
+from experiments.kinds.kind import FinalModel, PredictOptions
+from experiments.kinds.new_input import TableReader, predicted_from, predictor_for
+from experiments.kinds.registry import KINDS
+from experiments.results.model_files import load_model
+from experiments.study.signatures import (
+    RECORD_COLUMN,
+    gives_probabilities,
+    output_columns,
+    reads_records,
+)
+
+
+class TableModel:
+    """A final model that answers each row of a data frame, as `predict` does those of a file."""
+
+    def __init__(self, final: FinalModel[Any], options: PredictOptions) -> None:
+        self._final = final
+        self._reader = TableReader(final, options)
+        self._predictor = predictor_for(final, options)
+
+    def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the columns of `predict --probabilities`, with the index of `frame`."""
+        final = self._final
+        values = self._reader.values(_as_grid(frame, final.data.missing))
+        predicted = predicted_from(final, self._predictor(values))
+        answers = final.outcome.answers(predicted)
+        if gives_probabilities(final):
+            pairs = zip(answers, predicted.probabilities.tolist(), strict=True)
+            answers = [(*answer, *probabilities) for answer, probabilities in pairs]
+        return pd.DataFrame(answers, index=frame.index, columns=_output_names(final))
+
+
+class RecordModel:
+    """A final model that measures and answers the records whose paths a data frame lists."""
+
+    def __init__(self, final: FinalModel[Any], options: PredictOptions) -> None:
+        self._final = final
+        self._options = options
+
+    def predict(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the rows of `predict`: one for each record, or for each beat of a QT model."""
+        paths = [Path(path) for path in frame[RECORD_COLUMN]]
+        rows = []
+        if paths:
+            kind = KINDS[self._final.data.features]
+            answers = kind.answers(self._final, self._options, paths[0])
+            rows = [(record_name(path), *row) for path in paths for row in answers.of(path)]
+        return pd.DataFrame(rows, columns=_output_names(self._final))
+
+
+def _load_pyfunc(path: str, model_config: Mapping[str, object]) -> TableModel | RecordModel:
+    """Load a model's file. MLflow calls this, and `trust` in its options means `--trust`."""
+    final = load_model(Path(path))
+    options = PredictOptions(
+        # Python writes a frame's numbers with a point, whatever the training file had.
+        decimal=".",
+        trust=model_config.get("trust") is True,
+        probabilities=gives_probabilities(final),
+    )
+    return RecordModel(final, options) if reads_records(final) else TableModel(final, options)
+
+
+def _output_names(final: FinalModel[Any]) -> list[str]:
+    return [column.name for column in output_columns(final)]
+
+
+def _as_grid(frame: pd.DataFrame, missing: Sequence[str]) -> Grid:
+    """Return a frame as cells of text, so that it is read by the same rules as a file."""
+    is_missing = frame.isna()
+    for marker in missing:
+        # A marker such as -999 has become the number -999.0, whose text would not match it.
+        with contextlib.suppress(ValueError):
+            is_missing |= frame.isin([float(marker)])
+    texts = frame.to_numpy(dtype=object).astype(np.dtypes.StringDType())
+    texts[is_missing.to_numpy(dtype=bool)] = ""
+    lines = np.arange(1, len(frame) + 1)
+    names = [str(name) for name in frame.columns]
+    return Grid(Path("the data frame"), names, np.strings.strip(texts), lines, separator=",")
