@@ -16,6 +16,10 @@ from typing import Any
 
 import typer
 
+# New objects between two garbage collections. At Python's usual 700, the collector searches the
+# libraries' objects again and again while they are imported.
+_OBJECTS_A_COLLECTION = 50_000
+
 
 def application(**options: Any) -> typer.Typer:
     """Return a Typer application with plain help, and `options` besides."""
@@ -85,6 +89,7 @@ def _prepare_process() -> None:
     # A scheduler's SIGTERM ends a study as cleanly as Ctrl-C does.
     for interruption in (signal.SIGINT, signal.SIGTERM):
         signal.signal(interruption, signal.default_int_handler)
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
     # Collecting the libraries' objects at exit would take half a second.
     atexit.register(gc.freeze)
     log = logging.getLogger("hivesift")

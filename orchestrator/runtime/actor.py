@@ -4,6 +4,7 @@ This module is sent to the nodes by value and imports only the standard library 
 so that it can still report on a node where hivesift is missing.
 """
 
+import gc
 import hashlib
 import importlib.util
 import os
@@ -49,6 +50,8 @@ class Worker:
     """Runs one task at a time on one thread. `driver_folder` is as in `installed_build`."""
 
     def __init__(self, driver_folder: str | None) -> None:
+        # Until the first task it only imports, which leaves the collector nothing to find.
+        gc.disable()
         # The variables limit libraries that load later, and threadpoolctl those already loaded.
         for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
             os.environ[f"{library}_NUM_THREADS"] = "1"
@@ -77,6 +80,10 @@ class Worker:
         outcome
             Its result, or else its exception as text.
         """
+        if not gc.isenabled():
+            # The modules stay for good, so later collections need not search them.
+            gc.freeze()
+            gc.enable()
         try:
             return True, function(self._shared, *arguments)
         except Exception as error:

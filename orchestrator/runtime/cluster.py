@@ -38,6 +38,9 @@ _SEALED = {
     "NO_PROXY": "",
     "grpc_proxy": "",
 }
+# The methods by which Ray's head starts its autoscaler, its dashboard's server and its relay of
+# logs. A private Ray uses none of them, and each is a Python process that imports Ray.
+_UNUSED_SERVICES = ("start_monitor", "start_api_server", "start_log_monitor")
 # How long a cluster's head may take to answer, before its address is taken to be wrong.
 _REACH_S = 5
 # How long the nodes may take to name their builds. A slower one is checked by its first worker.
@@ -207,7 +210,8 @@ def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
                     workers = workers or usable_cpus()
                     options |= _private_options(ray, workers, stack)
                 stack.callback(ray.shutdown)
-                _start(ray, address, options)
+                with _without_unused_services(ray):
+                    _start(ray, address, options)
         if not running:
             # Only these outlast the start. The unusable proxy would break the study's downloads.
             authentication = {name: value for name, value in settings.items() if "AUTH" in name}
@@ -257,6 +261,25 @@ def _private_options(ray: Any, workers: int, stack: contextlib.ExitStack) -> dic
     )
     stack.enter_context(janitor)
     return {"num_cpus": workers, "include_dashboard": False, "_temp_dir": folder}
+
+
+@contextlib.contextmanager
+def _without_unused_services(ray: Any) -> Iterator[None]:
+    """Keep a head that starts meanwhile from starting `_UNUSED_SERVICES`.
+
+    `ray.init` has no option for this. If a version of Ray renames a method, its service starts.
+    """
+    node_class = ray._private.node.Node
+    starters = {
+        name: getattr(node_class, name) for name in _UNUSED_SERVICES if hasattr(node_class, name)
+    }
+    for name in starters:
+        setattr(node_class, name, lambda *_, **__: None)
+    try:
+        yield
+    finally:
+        for name, starter in starters.items():
+            setattr(node_class, name, starter)
 
 
 def _start(ray: Any, address: str, options: Mapping[str, object]) -> None:
