@@ -1,12 +1,14 @@
 """Do the tests and intervals hold? Studies of simulated tables, where the truth is known.
 
-Each table gets three variants: two that are equally good, and one that sees only noise.
+Each table gets three variants: two that are equally good, and one that sees only noise. The
+q-values of single features follow, from `benchmarks.evidence`, on a quarter as many tables.
 
     python -m benchmarks.calibration [TABLES [WORD]]
 
 With a word, only the scenarios that have it in their name are run.
 """
 
+import math
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -15,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from joblib import Parallel, delayed
 
+from benchmarks import evidence
 from benchmarks.simulations import (
     TABLE_SEARCH,
     Population,
@@ -159,7 +162,7 @@ def _mean(runs: list[Run], score: str) -> float:
 
 
 def main(n_tables: int = 400, word: str = "") -> None:
-    """Print the table of docs/scores.md."""
+    """Print the tables of docs/scores.md and docs/evidence.md."""
     print(
         "| Tables | `p_held_out`: false alarms | Power | `p_corrected`: false alarms | Power "
         "| Coverage | Lowest coverage | Score on noise |\n|---|---|---|---|---|---|---|---|"
@@ -182,6 +185,8 @@ def main(n_tables: int = 400, word: str = "") -> None:
                 f"\nOf {len(shortfalls)} parity tables, the final model that fell furthest below "
                 f"its held-out score did so by {max(shortfalls):.3f}."
             )
+    print()
+    evidence.main(math.ceil(n_tables / 4), min(n_tables, evidence.PEER_TABLES), word)
 
 
 if __name__ == "__main__":

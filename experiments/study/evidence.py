@@ -18,7 +18,7 @@ log = logging.getLogger("hivesift")
 
 EVIDENCE_FILE = "evidence.json"
 # Raise it when the method's results change. A file of any other format is computed afresh.
-_FORMAT = 1
+_FORMAT = 2
 
 QValues = dict[str, float]
 

@@ -67,7 +67,7 @@ def _split_by_subject(values: np.ndarray, sample: Sample) -> tuple[np.ndarray, n
 
 
 def _equally_precise(means: np.ndarray, variances: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Divide each subject's mean by its SD in a random-intercept model.
+    """Standardise each subject's mean by a random-intercept model.
 
     The mean of few rows is noisier than that of many. Without this, subjects could not be swapped
     where one class has more rows a subject than another.
@@ -82,7 +82,10 @@ def _equally_precise(means: np.ndarray, variances: np.ndarray, sizes: np.ndarray
     noise = row_variance / sizes[:, None]
     subject_variance = np.maximum(means.var(axis=0) - noise.mean(axis=0), 0.0)
     means = np.where(np.abs(means) < _ROUNDING, 0.0, means)
-    return ratio(means, np.sqrt(subject_variance + noise))
+    precisions = ratio(np.ones_like(means), subject_variance + noise)
+    # A plain mean of subjects would pass the error of the noisy ones on to the precise ones.
+    grand_means = ratio(np.sum(precisions * means, axis=0), precisions.sum(axis=0))
+    return (means - grand_means) * np.sqrt(precisions)
 
 
 def _unit_columns(values: np.ndarray) -> np.ndarray:

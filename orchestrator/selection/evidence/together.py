@@ -7,6 +7,7 @@ a strong one varies more with the true labels than with shuffled ones.
 import math
 from collections.abc import Iterator
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -49,8 +50,9 @@ def p_together(sample: Sample, degree: int, ranking: np.ndarray) -> np.ndarray:
 
     test = ScoreTest(sample)
     largest = np.zeros(n_features)
-    for firsts, products in _products(sample.values[:, tested], test.weights, degree):
-        z_scores = test.z_scores(products)
+    batches = _products(sample.values[:, tested], sample.targets, test.weights, degree)
+    for firsts, products, influences in batches:
+        z_scores = test.z_scores(products, influences)
         shared, others = tested[firsts], tested[firsts[-1] + 1 :]
         largest[shared] = np.maximum(largest[shared], z_scores.max())
         largest[others] = np.maximum(largest[others], z_scores)
@@ -83,8 +85,16 @@ class ScoreTest:
         self._within = row_shares**2 @ deviations**2
         self._has_repeated_rows = sample.sizes.max() > 1
 
-    def z_scores(self, columns: np.ndarray) -> np.ndarray:
-        """Return the largest absolute z-score over the targets, for (n_rows, n_columns) values."""
+    def z_scores(self, columns: np.ndarray, influences: np.ndarray | None = None) -> np.ndarray:
+        """Return each column's largest absolute z-score over the targets.
+
+        Parameters
+        ----------
+        columns : float array of shape (n_rows, n_columns)
+        influences : float array of shape (n_targets, n_rows, n_columns), optional
+            What each row takes from a covariance through the estimates that the columns were
+            adjusted with. It enters the sandwich variance, and leaves the covariance as it is.
+        """
         centred = columns - self.weights @ columns
         row_variance = self.weights @ centred**2
         subject_variance = row_variance
@@ -94,6 +104,9 @@ class ScoreTest:
         largest = np.zeros(columns.shape[1])
         for target, term_maker in enumerate(self._term_makers):
             terms = term_maker @ centred
+            if influences is not None:
+                of_subjects = self._averager @ influences[target]
+                terms -= of_subjects - of_subjects.mean(axis=0)
             sandwich = np.einsum("sc,sc->c", terms, terms)
             independent = (
                 self._between[target] * subject_variance + self._within[target] * row_variance
@@ -103,19 +116,41 @@ class ScoreTest:
         return np.where(row_variance > _LEAST_VARIANCE, largest, 0.0)
 
 
-def _products(
-    values: np.ndarray, weights: np.ndarray, degree: int
-) -> Iterator[tuple[list[int], np.ndarray]]:
-    """Yield all but the last factor, and their products with each later column.
+class _Batch(NamedTuple):
+    """The products of some first factors with each later column.
 
-    `values` has shape (n_rows, n_features), `weights` (n_rows,), and the products
-    (n_rows, n_later_features).
+    Attributes
+    ----------
+    firsts
+        The columns of all factors but the last.
+    products : float array of shape (n_rows, n_later_features)
+    influences : float array of shape (n_targets, n_rows, n_later_features), or None
+        As in `ScoreTest.z_scores`.
+    """
+
+    firsts: list[int]
+    products: np.ndarray
+    influences: np.ndarray | None
+
+
+def _products(
+    values: np.ndarray, targets: np.ndarray, weights: np.ndarray, degree: int
+) -> Iterator[_Batch]:
+    """Yield every product of `degree` columns.
+
+    Parameters
+    ----------
+    values : float array of shape (n_rows, n_features)
+    targets : float array of shape (n_rows, n_targets)
+    weights : float array of shape (n_rows,)
     """
     values = np.ascontiguousarray(values)
+    # Of each feature with each target: shape (n_targets, 1, n_features).
+    correlations = ((weights * targets.T) @ values)[:, None, :]
     for firsts in map(list, combinations(range(values.shape[1] - 1), degree - 1)):
         later = values[:, firsts[-1] + 1 :]
         if degree == 2:
-            yield firsts, values[:, firsts] * later
+            yield _Batch(firsts, values[:, firsts] * later, None)
             continue
         # The product of two correlated features is positive on average. Times a real feature it
         # would follow the label, so each pair's mean times the third factor is taken out.
@@ -124,4 +159,9 @@ def _products(
         products = (pair - weights @ pair)[:, None] * later
         products -= np.outer(first, (weights * second) @ later)
         products -= np.outer(second, (weights * first) @ later)
-        yield firsts, products
+        # Those means are estimates. The error of each counts as far as the third factor follows
+        # the label. Ignoring it would make noise look real beside two strong features.
+        crossed = correlations[..., firsts] * values[:, firsts[::-1]]
+        influences = crossed.sum(axis=2, keepdims=True) * later
+        influences += pair[:, None] * correlations[..., firsts[-1] + 1 :]
+        yield _Batch(firsts, products, influences)
