@@ -10,9 +10,12 @@ from rich.console import Console
 from rich.table import Table
 
 from experiments.display.text_table import TextTable
-from experiments.results.report import tabulation
-from experiments.results.report.verdict import comparison_sentences, whole_verdict
-from experiments.results.summary import NO_REPEAT, Summary
+from experiments.kinds.report_parts import ReportParts
+from experiments.results.report import feature_text, tabulation
+from experiments.results.report.data_text import key_facts
+from experiments.results.report.standings import standings_table
+from experiments.results.report.verdict import comparison_sentences, short_answer, whole_verdict
+from experiments.results.summary import NO_REPEAT, Summary, best_variant
 from experiments.results.write import StudyOutput
 from experiments.statistics.anova import Anova
 from orchestrator.errors import counted
@@ -21,6 +24,7 @@ from orchestrator.tracking.tracker import DEFAULT_URI
 # In a pipe or a file, rich would assume 80 columns and fold the cells of our tables.
 _PIPE_WIDTH = 160
 _PARAGRAPH_WIDTH = 100
+_MOST_FEATURES = 10
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -52,28 +56,16 @@ def show_study(study: StudyOutput) -> None:
         What `write_results` returned.
     """
     summary = study.summary
-    verdict = whole_verdict(summary, study.report)
-    blocks: list[str | TextTable] = [
-        _heading(summary, n_runs=len(study.runs)),
-        " ".join(verdict.sentences),
-        *tabulation.score_tables(summary, study.report),
-    ]
+    blocks = [_heading(summary, n_runs=len(study.runs)), *_answer(study)]
+    if len(summary.variants) > 1:
+        # The answer is repeated in one line at the end, where it stays on the screen.
+        blocks += [*_variants_in_detail(study), f"{whole_verdict(summary, study.report).headline}."]
     missing_runs = {(job.variant, job.repeat) for job in summary.failed if job.repeat != NO_REPEAT}
     if missing_runs:
         blocks.append(
             f"Runs missing from all figures: {len(missing_runs)}, because a job of theirs failed. "
             "summary.json lists the causes. The same command retries only those jobs."
         )
-    if isinstance(summary.anova, Anova):
-        blocks += [
-            " ".join(comparison_sentences(summary)),
-            tabulation.anova_table(summary.anova),
-            tabulation.pairs_table(summary.pairs),
-        ]
-    elif len(summary.variants) > 1:
-        blocks.append(f"No ANOVA: {summary.anova.note}.")
-    # The answer is repeated in one line at the end, where it stays on the screen.
-    blocks += [tabulation.features_table(study.frequencies), f"{verdict.headline}."]
     if summary.data.simulated:
         blocks.append("These data are SIMULATED. The scores say nothing about real patients.")
     show(*blocks)
@@ -85,12 +77,44 @@ def show_study(study: StudyOutput) -> None:
 
 
 def _heading(summary: Summary, n_runs: int) -> str:
-    data = summary.data
-    source = "SIMULATED data" if data.simulated else data.name
-    sizes = [counted(data.rows, "row"), counted(data.groups, "group"), counted(n_runs, "run")]
-    if data.skipped:
-        sizes.append(f"{counted(len(data.skipped), 'record')} skipped")
-    return f"{summary.experiment} on {source}: {', '.join(sizes)}"
+    source = "SIMULATED data" if summary.data.simulated else summary.data.name
+    facts = [*key_facts(summary.data), counted(n_runs, "run")]
+    return f"{summary.experiment} on {source}: {', '.join(facts)}"
+
+
+def _answer(study: StudyOutput) -> list[str | TextTable]:
+    """Return what the report's first screen says."""
+    summary = study.summary
+    verdict = whole_verdict(summary, study.report)
+    best = best_variant(summary.variants)
+    if best is None or study.report.verdict(summary.variants):
+        own_tables = study.report.tables(summary.variants)
+        return [f"{verdict.headline}.", " ".join(verdict.sentences), *own_tables]
+
+    blocks: list[str | TextTable] = [f"{verdict.headline}.", " ".join(short_answer(summary))]
+    if final := study.details.variants[best].final:
+        blocks += [
+            feature_text.final_table(final, summary.data, _MOST_FEATURES),
+            f"{feature_text.overview(final)} {feature_text.legend(final, _MOST_FEATURES)}",
+        ]
+    return [*blocks, standings_table(summary)]
+
+
+def _variants_in_detail(study: StudyOutput) -> list[str | TextTable]:
+    summary = study.summary
+    blocks: list[str | TextTable] = []
+    # A kind's own verdict and tables are part of the answer above.
+    if not study.report.verdict(summary.variants):
+        blocks.append(" ".join(whole_verdict(summary, study.report).sentences))
+    blocks += tabulation.score_tables(summary, ReportParts())
+    if not isinstance(summary.anova, Anova):
+        return [*blocks, f"No ANOVA: {summary.anova.note}."]
+    return [
+        *blocks,
+        " ".join(comparison_sentences(summary)),
+        tabulation.anova_table(summary.anova),
+        tabulation.pairs_table(summary.pairs),
+    ]
 
 
 def _way_to_browse(tracking_uri: str) -> str:

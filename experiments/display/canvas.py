@@ -8,7 +8,7 @@ import io
 import logging
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,6 +29,8 @@ DASHES = ("-", "--", "-.", ":")
 
 # Narrow enough for its text to stay legible on a phone, and about one column of a paper.
 _WIDTH_IN = 4.6
+# The height of an axis, its label and the legend.
+_MARGINS_IN = 1.1
 # The columns of a legend share this many letters, and each may run over by a few.
 _LEGEND_LETTERS = 44
 _LEGEND_SLACK = 4
@@ -97,6 +99,21 @@ def new_axes(xlabel: str = "", ylabel: str = "", height_in: float = 3.2) -> tupl
     """
     figure = Figure((_WIDTH_IN, height_in), layout="constrained")
     return figure, figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
+
+
+def named_rows(
+    names: Sequence[str], xlabel: str, row_in: float, most_letters: int = 22
+) -> tuple[Figure, Any]:
+    """Start a figure whose row `i`, counted from the top, lies at y = i."""
+    figure, axes = new_axes(xlabel, height_in=_MARGINS_IN + row_in * len(names))
+    axes.set_yticks(range(len(names)), [short(name, most_letters) for name in names])
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0)
+    axes.locator_params(axis="x", nbins=5)
+    # Stripes lead the eye from a name to its marks.
+    for row in range(0, len(names), 2):
+        axes.axhspan(row - 0.5, row + 0.5, color="#f1f3f5", lw=0, zorder=0)
+    return figure, axes
 
 
 def legend(figure: Figure, handles: list[Any], names: list[str], columns: int = 3) -> None:

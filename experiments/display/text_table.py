@@ -28,6 +28,11 @@ def number(value: float | None, style: str = ".3f") -> str:
     return MISSING if value is None else format(value, style)
 
 
+def measured(value: float) -> str:
+    """Write a measurement to three digits. A large one is written out: 2,350 and not 2.35e+03."""
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+
+
 def span(interval: tuple[float, float] | None) -> str:
     """Write an interval as "0.71 to 0.85", or a dash if it was not measured."""
     return MISSING if interval is None else f"{interval[0]:.2f} to {interval[1]:.2f}"

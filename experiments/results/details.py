@@ -11,10 +11,15 @@ import numpy as np
 
 from experiments.io.formats import FOLDER_FORMAT
 from experiments.io.writing import write_json
+from experiments.results.feature_findings import FeatureFinding
+from experiments.results.feature_profiles import FinalFeatures, final_profiles
+from experiments.results.findings import Findings
 from experiments.results.json_records import as_json, read_record
 from experiments.results.summarise import mean_confusion
 from experiments.results.versions import versions
+from experiments.statistics.reliability import Reliability, reliability
 from orchestrator.runtime.runs import Run, SearchTrace
+from orchestrator.table import FeatureTable
 
 _BAND_QUANTILES = (0.1, 0.5, 0.9)
 # These four keep the file small. A figure could not show more.
@@ -48,6 +53,8 @@ class VariantDetails:
     ----------
     frequencies : dict of str to float
         The share of repeats that chose each of the leading features, highest first.
+    final : FinalFeatures
+        The features of its final model.
     convergence : Band
         The best search score against the number of distinct subsets scored.
     best_by_size : Band
@@ -56,17 +63,21 @@ class VariantDetails:
         Mean held-out counts. Rows are true classes.
     roc : list of float
         Mean true-positive rates at evenly spaced false-positive rates.
+    calibration : Reliability
+        Of the held-out probabilities, pooled over repeats.
     scatter : Scatter
-        For a number, in place of those two: a sample of one repeat's held-out predictions.
+        For a number, in place of those three: a sample of one repeat's held-out predictions.
     training : dict of str to list of float
         The first repeat's loss and accuracy by epoch.
     """
 
     frequencies: dict[str, float] | None = None
+    final: FinalFeatures | None = None
     convergence: Band | None = None
     best_by_size: Band | None = None
     confusion: list[list[float]] | None = None
     roc: list[float] | None = None
+    calibration: Reliability | None = None
     scatter: Scatter | None = None
     training: dict[str, list[float]] | None = None
 
@@ -99,38 +110,28 @@ class Details:
     simulated: bool = False
 
 
-def study_details(
-    runs: Sequence[Run],
-    frequencies: Mapping[str, Mapping[str, float]],
-    example: object | None,
-    notices: Sequence[str],
-    simulated: bool,
-) -> Details:
-    """Reduce a study's runs to what its report draws.
+def study_details(findings: Findings, features: Mapping[str, Sequence[FeatureFinding]]) -> Details:
+    """Reduce a study's findings to what its report draws.
 
     Parameters
     ----------
-    runs : sequence of Run
-        The runs of all variants.
-    frequencies : mapping of str to mapping of str to float
-        For each variant, the share of repeats that chose each feature, highest first.
-    example : dataclass or None
-        What `Kind.example` returned.
-    notices : sequence of str
-        The warnings that the report repeats.
-    simulated : bool
-        Whether the data are made up.
+    findings : Findings
+        What came of the study.
+    features : mapping of str to sequence of FeatureFinding
+        Of each variant, the most often chosen first.
 
     Returns
     -------
     Details
     """
+    runs = findings.execution.runs
     variants = {
-        name: _variant([run for run in runs if run.variant == name], shares)
-        for name, shares in frequencies.items()
+        name: _variant([run for run in runs if run.variant == name], own, findings.tables[name])
+        for name, own in features.items()
     }
-    stored_example = {} if example is None else as_json(example, drop_none=True)
-    return Details(FOLDER_FORMAT, variants, stored_example, list(notices), versions(), simulated)
+    example = {} if findings.example is None else as_json(findings.example, drop_none=True)
+    notices = list(dict.fromkeys(findings.notices))
+    return Details(FOLDER_FORMAT, variants, example, notices, versions(), findings.data.simulated)
 
 
 def write_details(folder: Path, details: Details) -> None:
@@ -143,18 +144,33 @@ def read_details(folder: Path) -> Details:
     return read_record(folder / "details.json", Details)
 
 
-def _variant(runs: Sequence[Run], shares: Mapping[str, float]) -> VariantDetails:
+def _variant(
+    runs: Sequence[Run], features: Sequence[FeatureFinding], table: FeatureTable
+) -> VariantDetails:
     searches = [run.search for run in runs if run.search]
     confusion = mean_confusion(runs)
     rocs = [run.held_out.roc for run in runs if run.held_out and run.held_out.roc]
     return VariantDetails(
-        frequencies=_leading_features(shares),
+        frequencies=_leading_features({one.name: one.frequency for one in features}),
+        final=final_profiles(table, features),
         convergence=_convergence(searches),
         best_by_size=_best_by_size(searches),
         confusion=None if confusion is None else confusion.tolist(),
         roc=np.mean(rocs, axis=0).round(_ROC_DECIMALS).tolist() if rocs else None,
+        calibration=_calibration(runs),
         scatter=_scatter(runs),
         training=runs[0].training if runs and runs[0].training else None,
+    )
+
+
+def _calibration(runs: Sequence[Run]) -> Reliability | None:
+    repeats = [run.predictions for run in runs if run.predictions]
+    if not (repeats and repeats[0].predicted.probabilities.size):
+        return None
+    return reliability(
+        np.concatenate([repeat.predicted.probabilities for repeat in repeats]),
+        np.concatenate([repeat.truth for repeat in repeats]),
+        n_rows=len(repeats[0].rows),
     )
 
 

@@ -31,6 +31,8 @@ class Findings:
         The features that each variant chose from.
     final_features : mapping of str to list of str or None
         Those of each variant's final model, if it has one.
+    q_values : mapping of str to mapping of str to float
+        Of each variant's candidates, where the evidence was weighed.
     execution : Execution
         Its runs, and the jobs that failed.
     baselines : BaselineFindings
@@ -47,6 +49,7 @@ class Findings:
     tables: Mapping[str, FeatureTable]
     candidates: Mapping[str, Sequence[str]]
     final_features: Mapping[str, list[str] | None]
+    q_values: Mapping[str, Mapping[str, float]]
     execution: Execution
     baselines: BaselineFindings
     usage: Mapping[str, int]

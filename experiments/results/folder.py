@@ -10,6 +10,7 @@ from filelock import FileLock, Timeout
 
 from experiments.io.formats import FOLDER_FORMAT, damaged, read_stored
 from experiments.io.writing import write_json
+from experiments.results.feature_findings import FeatureFinding
 from orchestrator.errors import InputError
 from orchestrator.runtime.runs import Run
 
@@ -133,23 +134,32 @@ def run_rows(runs: Sequence[Run], simulated: bool) -> list[list[Any]]:
 
 
 def feature_rows(
-    frequencies: Mapping[str, Mapping[str, float]], simulated: bool
+    findings: Mapping[str, Sequence[FeatureFinding]], simulated: bool
 ) -> list[list[Any]]:
     """Return the header and the rows of `features.csv`.
 
     Parameters
     ----------
-    frequencies : mapping of str to mapping of str to float
-        For each variant, the share of repeats that chose each feature.
+    findings : mapping of str to sequence of FeatureFinding
+        Of each variant.
     simulated : bool
         Whether to add a column that marks each row as simulated.
     """
+    header = ["variant", "feature", "frequency", "final", "direction", "q_value", "stands_in_for"]
     rows = [
-        [variant, feature, share]
-        for variant, shares in frequencies.items()
-        for feature, share in shares.items()
+        [
+            variant,
+            one.name,
+            one.frequency,
+            int(one.final),
+            one.direction,
+            one.q_value,
+            one.stands_in_for,
+        ]
+        for variant, own in findings.items()
+        for one in own
     ]
-    return _marked(["variant", "feature", "frequency"], rows, simulated)
+    return _marked(header, rows, simulated)
 
 
 def _lock(folder: Path) -> FileLock:

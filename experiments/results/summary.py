@@ -46,6 +46,16 @@ class DataSummary:
         The reason for each.
     task : {"classification", "regression"}
         Whether the label is a class or a number.
+    label : str or None
+        The column that was predicted, if the user named one.
+    positive : str or None
+        Of two classes, the one that sensitivity is about.
+    class_rows : dict of str to int
+        The rows of each class.
+    features, missing : int or None
+        The columns of the first variant's table, and its cells without a value.
+    dropped : dict of str to str
+        The file's columns that were left out, with the reason.
     """
 
     name: str
@@ -58,6 +68,12 @@ class DataSummary:
     skipped: list[str]
     skipped_because: dict[str, str]
     task: Task = "classification"
+    label: str | None = None
+    positive: str | None = None
+    class_rows: dict[str, int] = field(default_factory=dict)
+    features: int | None = None
+    missing: int | None = None
+    dropped: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from experiments.io.writing import write_csv, write_json, write_text
 from experiments.kinds.report_parts import ReportParts
-from experiments.results.details import study_details, write_details
+from experiments.results.details import Details, study_details, write_details
+from experiments.results.feature_findings import FeatureFinding, feature_findings
 from experiments.results.findings import Findings
 from experiments.results.folder import feature_rows, run_rows
 from experiments.results.predictions_file import write_predictions
@@ -27,10 +28,10 @@ class StudyOutput:
         The output folder.
     runs : list of Run
         The rows of `runs.csv`.
-    frequencies : dict of str to dict of str to float
-        For each variant, the share of repeats that chose each feature, highest first.
-    summary : Summary
-        The content of `summary.json`.
+    features : dict of str to list of FeatureFinding
+        The rows of `features.csv`, by variant.
+    summary, details
+        The content of `summary.json` and `details.json`.
     report : ReportParts
         What the kind of study says in its own way.
     tracking_uri : str or None
@@ -39,8 +40,9 @@ class StudyOutput:
 
     folder: Path
     runs: list[Run]
-    frequencies: dict[str, dict[str, float]]
+    features: dict[str, list[FeatureFinding]]
     summary: Summary
+    details: Details
     report: ReportParts
     tracking_uri: str | None = None
 
@@ -63,20 +65,27 @@ def write_results(folder: Path, spec: Spec, findings: Findings) -> StudyOutput:
     """
     runs = findings.execution.runs
     simulated = findings.data.simulated
-    shares = {
-        name: frequencies([run.features for run in runs if run.variant == name], candidates)
-        for name, candidates in findings.candidates.items()
-    }
+    features = {name: _features(name, spec, findings) for name in findings.candidates}
     summary = summarise(spec, findings)
-    details = study_details(runs, shares, findings.example, findings.notices, simulated)
+    details = study_details(findings, features)
 
     write_text(folder / "spec.toml", spec.to_toml())
     write_csv(folder / "runs.csv", run_rows(runs, simulated))
-    write_csv(folder / "features.csv", feature_rows(shares, simulated))
+    write_csv(folder / "features.csv", feature_rows(features, simulated))
     write_predictions(folder, runs, findings.tables, simulated)
     write_details(folder, details)
     # A summary marks the study as finished, so it follows the files that the report also needs.
     write_json(folder / "summary.json", summary.as_json())
     # The report is made from the files alone, so `hivesift report` gives the same page later.
     write_report(folder)
-    return StudyOutput(folder, runs, shares, summary, spec.kind.report)
+    return StudyOutput(folder, runs, features, summary, details, spec.kind.report)
+
+
+def _features(variant: str, spec: Spec, findings: Findings) -> list[FeatureFinding]:
+    subsets = [run.features for run in findings.execution.runs if run.variant == variant]
+    return feature_findings(
+        findings.tables[variant] if spec.resolved[variant].kind.has_baselines else None,
+        frequencies(subsets, findings.candidates[variant]),
+        findings.final_features[variant] or [],
+        findings.q_values.get(variant, {}),
+    )

@@ -64,11 +64,12 @@ def _build(settings: Settings, folder: Path, changes: Settings, only: Sequence[s
     }
     compared = [name for name in draft.statistics.variants if name in only or not only]
     spec = validated(Spec, merged(settings, {"statistics": {"variants": compared}}))
-    if spec.baselines and not spec.kind.has_baselines:
-        raise InputError(
-            f"baselines need a table of features, and that of data.features = "
-            f"'{spec.data.features}' holds signals. Set baselines = false"
-        )
+    for addition, needs in (("baselines", "need"), ("evidence", "needs")):
+        if getattr(spec, addition) and not spec.kind.has_baselines:
+            raise InputError(
+                f"{addition} {needs} a table of features, and that of data.features = "
+                f"'{spec.data.features}' holds signals. Set {addition} = false"
+            )
     # Resolving the variants is what checks their settings.
     variants = spec.resolved
     for name in compared:

@@ -74,6 +74,7 @@ class Spec(Variant):
     repeats: int = Field(30, ge=1, le=100_000)
     seed: int = Field(0, ge=0)
     baselines: bool = Field(False, description="also score plain models on all features")
+    evidence: bool = Field(False, description="also give each feature a q-value")
     execution: ExecutionSettings = ExecutionSettings()
     statistics: StatisticsSettings = StatisticsSettings()
     published: Published = Published()

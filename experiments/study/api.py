@@ -26,7 +26,7 @@ class StudyResult:
     runs : DataFrame
         As `runs.csv`: a row for each variant and repeat.
     features : DataFrame
-        As `features.csv`: how often each variant chose each feature.
+        As `features.csv`: how often each variant chose each feature, and its evidence.
     summary : dict
         As `summary.json`. Its `failed` lists any jobs that failed.
     folder : Path
@@ -117,7 +117,7 @@ def run_study(
     simulated = study.summary.data.simulated
     runs = _as_frame(run_rows(study.runs, simulated))
     runs["features"] = runs["features"].map(";".join)
-    features = _as_frame(feature_rows(study.frequencies, simulated))
+    features = _as_frame(feature_rows(study.features, simulated))
     return StudyResult(runs, features, study.summary.as_json(), study.folder)
 
 

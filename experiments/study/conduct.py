@@ -1,4 +1,4 @@
-"""One study from spec to files: input, tables, plans, jobs, baselines, final models, results."""
+"""One study from spec to files: input, tables, plans, jobs, baselines, models, results."""
 
 import contextlib
 import logging
@@ -16,14 +16,11 @@ from experiments.results.report.verdict import study_cautions
 from experiments.results.write import StudyOutput, write_results
 from experiments.specs.spec import Spec, Variant
 from experiments.study.baselines import run_baselines
+from experiments.study.evidence import weigh_evidence
 from experiments.study.final_models import final_features, fit_final_models
 from experiments.study.identity import identify
-from experiments.study.reporting import (
-    StudyObserver,
-    begin_tracking,
-    collected_warnings,
-    end_tracking,
-)
+from experiments.study.notices import noting_warnings
+from experiments.study.reporting import StudyObserver, begin_tracking, end_tracking
 from experiments.study.study_data import StudyData, check_variants, measure
 from orchestrator.errors import InputError
 from orchestrator.runtime.execution import Execution, execute
@@ -61,7 +58,8 @@ def conduct(
     if workers is not None and workers < 1:
         raise InputError(f"--workers must be 1 or more, got {workers}")
     variants = spec.resolved
-    with collected_warnings() as notices:
+    notices: list[str] = []
+    with noting_warnings(notices):
         source = spec.kind.open(spec.data)
         check_variants(source, variants, spec.seed)
     identity = identify(spec, source.digest, out)
@@ -72,14 +70,17 @@ def conduct(
         LazyPool(address, workers, spec.execution.attempts, _use_gpu(variants.values())) as pool,
         ThreadPoolExecutor(1) as meanwhile,
     ):
-        data = measure(source, variants, spec.seed, pool)
+        with noting_warnings(notices):
+            data = measure(source, variants, spec.seed, pool)
         spec = spec.sized_for(data.summary().rows)
         parameters = {
             name: spec.run_parameters(name, extraction.table.outcome)
             for name, extraction in data.extractions.items()
         }
-        begin_tracking(tracker, spec.name, digest, data.summary(), parameters, folder, folder_id)
+        begin_tracking(tracker, spec.name, digest, data, parameters, folder, folder_id)
         execution, baselines = _run_jobs(spec, data, folder, pool, tracker)
+        with noting_warnings(notices):
+            q_values = weigh_evidence(spec, data, folder, pool) if spec.evidence else {}
         # Ray takes over a second to stop, and spends it waiting.
         stopping = meanwhile.submit(pool.close)
 
@@ -92,6 +93,7 @@ def conduct(
             tables={name: extraction.table for name, extraction in data.extractions.items()},
             final_features={name: final_features(folder, name) for name in data.plans},
             candidates={name: plan.candidates for name, plan in data.plans.items()},
+            q_values=q_values,
             execution=execution,
             baselines=baselines,
             usage=pool.usage,
@@ -101,7 +103,7 @@ def conduct(
         output = write_results(folder, spec, findings)
         for caution in study_cautions(output.summary):
             log.warning("%s", caution)
-        output = end_tracking(tracker, output)
+        output = end_tracking(tracker, output, data)
         stopping.result()
     return output
 

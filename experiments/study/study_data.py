@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from classifiers.registry import CLASSIFIERS
 from experiments.kinds.extraction import Extraction
 from experiments.kinds.kind import Source
@@ -45,17 +47,27 @@ class StudyData:
         """Describe the data. The variants share their rows, so the first one's table will do."""
         name, variant = next(iter(self.variants.items()))
         table = self.extractions[name].table
+        classes = table.outcome.classes
+        # The table of a kind without baselines holds marks or signals, not labelled features.
+        is_plain = variant.kind.has_baselines
+        class_rows = {name: int((table.labels == code).sum()) for code, name in enumerate(classes)}
         return DataSummary(
             name=self.source.name,
             hash=self.source.digest,
             citation=self.source.citation,
             rows=len(table.labels),
             groups=table.n_groups,
-            classes=list(table.outcome.classes),
+            classes=list(classes),
             simulated=variant.data.simulated,
             skipped=list(self.skipped),
             skipped_because=self.skipped,
             task=table.outcome.task,
+            label=variant.data.label,
+            positive=classes[1] if len(classes) == 2 else None,
+            class_rows=class_rows if len(classes) > 1 else {},
+            features=len(table.names) if is_plain else None,
+            dropped=self.extractions[name].dropped,
+            missing=int(np.isnan(table.values).sum()) if is_plain else None,
         )
 
     def example(self, defaults: Variant, runs: Sequence[Run]) -> object | None:

@@ -11,7 +11,7 @@ from experiments.specs.loading import load_spec
 from orchestrator import InputError
 from tests.commands import PROJECT, answers_of, runs_of
 
-QUICK = {"protocol.outer_folds": 2, "baselines": False}
+QUICK = {"protocol.outer_folds": 2, "baselines": False, "evidence": False}
 
 
 def clinic(n_rows, seed):
@@ -43,7 +43,23 @@ def test_it_beats_its_baselines_keeps_a_feature_and_takes_a_text_column_whole(
     assert ";".join(variant["final_features"]) in set(result.runs.features)
     assert variant["held_out_score"] > result.summary["baselines"]["guess"]["held_out_score"] + 0.3
     assert variant["p_held_out"] < 0.01 and variant["chance_score"] < 0.7
-    assert "extremely randomised trees" in (tmp_path / "report.html").read_text()
+    features = result.features.set_index("feature")
+    assert list(features.index[features.final == 1].sort_values()) == variant["final_features"]
+    assert list(features.direction[["marker", "site=c", "site=a"]]) == [1, 1, -1]
+    assert features.q_value[["marker", "site=c"]].max() < 0.01 < features.q_value["age"]
+
+    report = (tmp_path / "report.html").read_text()
+    first_screen = report.partition('<section id="data">')[0]
+    low, high = variant["held_out_interval"]
+    for text in (
+        "positive class: ill = yes",
+        "strong (q",
+        "Random forest",
+        f"{low:.2f} to {high:.2f}",
+    ):
+        assert text in first_screen
+    assert "extremely randomised trees" in report and "TRIPOD+AI" in report
+    assert "ANOVA" not in report and "None." not in report
 
     fresh = clinic(2000, seed=1)
     labels, probabilities = zip(*predictions(tmp_path, fresh), strict=True)

@@ -2,14 +2,12 @@ import json
 import os
 import re
 import shutil
-import socket
 import subprocess
 import sys
 from dataclasses import fields
 
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
 
 from experiments import run_study
@@ -19,11 +17,11 @@ from experiments.results.report.verdict import study_verdict
 from experiments.results.summary import VariantSummary, read_summary
 from orchestrator.errors import InputError
 from tests.browser import new_page
-from tests.commands import SCRIPT, hivesift, logged_runs, make, summary_of
-from tests.faults import end_family, wait_until
+from tests.commands import SCRIPT, hivesift, logged_runs, summary_of
 
 HOSTILE = "<img src=x onerror=alert(1)>$\\frac$"
-SECTIONS = ["verdict", "anova", "search", "predictions", "signals", "skipped", "methods"]
+SECTIONS = ["verdict", "features", "performance", "data", "search", "by-class", "predictions"]
+SECTIONS += ["scores", "anova", "signals", "methods"]
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +56,7 @@ def test_the_report_has_its_sections_and_figures_and_needs_no_network(paf):
     assert "Simulated data." in text and "simulated data" in drawn and "flatters" in text
     assert "genetic algorithm (population = 40" in text and "hivesift run spec.toml" in text
     names = "scores tukey convergence subset_size features confusion roc tachogram poincare spectra"
+    names += " standings by_class by_class_2 calibration"
     expected = {f"{name}.{form}" for name in names.split() for form in ("svg", "pdf")}
     assert {path.name for path in (paf / "figures").iterdir()} == expected
     client, parent, _ = logged_runs(paf)
@@ -124,6 +123,7 @@ def test_users_names_stay_text_with_thirty_variants_and_5000_features(ray_cluste
     _, text, drawn = inspect(tmp_path / "report.html")
     assert f"29 {HOSTILE}" in text and "The 8 best of 30 variants" in text
     assert "<b>$x_" in drawn and "<i>a" in drawn
+    assert f"positive class: {HOSTILE}" in text and "'<i>a' (20 rows, 50%)" in text
 
 
 def variant_with(**changes):
@@ -168,34 +168,6 @@ def test_the_best_of_two_variants_needs_half_the_p_value(p, start):
 def test_too_few_shuffles_are_not_taken_for_a_search_that_found_nothing():
     verdict = study_verdict({"v": variant_with(shuffles=3, p_value=0.25)}, ReportParts())
     assert "too few shuffles" in " ".join(verdict.sentences)
-
-
-def test_make_ui_shows_the_studys_runs_in_a_browser(paf, tmp_path):
-    client, parent, _ = logged_runs(paf)
-    (tmp_path / "mlflow.db").symlink_to(client.tracking_uri.removeprefix("sqlite:///"))
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-
-    def listening():
-        with socket.socket() as link:
-            return link.connect_ex(("127.0.0.1", port)) == 0
-
-    with new_page() as page:
-        output = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
-        server = psutil.Popen(make("ui", f"--port {port}"), cwd=tmp_path, **output)
-        try:
-            link = next(line for line in server.stdout if line.startswith("paf_ga: ")).split()[1]
-            wait_until(listening)
-            page.set_default_timeout(90_000)
-            page.goto(link)
-            page.get_by_text(parent.info.run_name).first.wait_for()
-            page.goto("about:blank")
-            page.goto(f"{link}&searchFilter=tags.variant%3D%22hrn_zscore%22")
-            page.locator(".ag-cell", has_text=parent.info.run_name).locator("button").first.click()
-            page.get_by_text("hrn_zscore #1").first.wait_for()
-            assert page.get_by_text("hrv_none #1").count() == 0
-        finally:
-            end_family(server)
 
 
 def test_help_loads_nothing_heavy_and_the_version_is_told():

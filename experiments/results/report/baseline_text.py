@@ -59,6 +59,28 @@ def baseline_sentences(summary: Summary) -> list[str]:
     return sentences
 
 
+def against_all_features(summary: Summary) -> list[str]:
+    """Say in one sentence how the best variant stands to the best model on all features."""
+    rivals = {
+        name: baseline.difference
+        for name, baseline in summary.baselines.items()
+        if name != "guess" and baseline.difference is not None
+    }
+    if not rivals:
+        return []
+    name = max(rivals, key=lambda name: rivals[name])
+    rival = summary.baselines[name]
+    model = DESCRIPTIONS[summary.data.task][name]
+    sentence = f"With all features, {model} reaches {rival.held_out_score:z.2f}"
+    if rival.p_difference is None:
+        return [f"{sentence}."]
+    if rival.p_difference >= ALPHA:
+        reading = "not clearly different"
+    else:
+        reading = "clearly better" if rivals[name] > 0 else "clearly worse"
+    return [f"{sentence}, which is {reading} (p = {rival.p_difference:.2g})."]
+
+
 def baseline_headline(summary: Summary) -> str:
     """Return what to append to the verdict's headline. Empty unless a baseline wins."""
     winner = _winner(summary)
@@ -66,7 +88,10 @@ def baseline_headline(summary: Summary) -> str:
         return ""
     description = DESCRIPTIONS[summary.data.task][winner]
     score = number(summary.baselines[winner].held_out_score, "z.2f")
-    return f". A baseline does better: {description}, with {score}"
+    best = summary.variants[best_variant(summary.variants) or ""]
+    # The headline has two decimals, and "better" beside two equal figures would puzzle.
+    how = "as well" if score == number(best.held_out_score, "z.2f") else "better"
+    return f". A baseline does {how}: {description}, with {score}"
 
 
 def baseline_cautions(summary: Summary) -> list[str]:

@@ -57,7 +57,7 @@ def best_few(
 def line_chart(
     lines: Mapping[str, Line], all_variants: Sequence[str], xlabel: str, ylabel: str
 ) -> tuple[Figure, Any]:
-    """Draw a line for each variant, with a legend.
+    """Draw a line for each variant, with a legend if the study has several.
 
     Parameters
     ----------
@@ -85,7 +85,8 @@ def line_chart(
         handles += axes.plot(line.x, line.y, marker=marker, lw=1.4, color=colour, ls=dashes)
         if line.band:
             axes.fill_between(line.x, *line.band, color=colour, alpha=0.12, lw=0)
-    legend(figure, handles, list(lines))
+    if len(all_variants) > 1:
+        legend(figure, handles, list(lines))
     return figure, axes
 
 

@@ -1,23 +1,34 @@
-"""A methods paragraph, written from the spec, that a user can paste into a paper."""
+"""The Methods: a paragraph that can go into a paper, and a table of all settings."""
 
 from collections.abc import Mapping
 
 from classifiers.registry import CLASSIFIERS
+from experiments.display.text_table import MISSING, TextTable
 from experiments.results.report.baseline_text import baseline_methods
-from experiments.results.summary import Summary
-from experiments.specs.overrides import flattened
+from experiments.results.report.data_text import description
+from experiments.results.summary import Summary, best_variant
 from experiments.specs.spec import Spec, Variant
+from orchestrator.errors import counted, listing
 from orchestrator.scoring.settings import ProtocolSettings
+from orchestrator.selection.evidence import METHOD_SENTENCES
 from orchestrator.selection.settings import AUTO, ClassifierSettings, SearchSettings
 from searchers.registry import SEARCHERS
+
+LEFT_TO_AUTHORS = (
+    "The TRIPOD+AI guideline also asks for what only you know: the setting and the dates, who was "
+    "eligible, how the outcome and the features were measured and whether blindly, why the sample "
+    "is large enough, performance in subgroups, ethics approval, funding and access to the data."
+)
 
 _SCALINGS = {"zscore": "as z-scores", "minmax": "scaled from 0 to 1", "none": "unscaled"}
 _SECOND_RANKINGS = {"classification": "an F-test", "regression": "the lasso"}
 _MODEL_NOUNS = {"classification": "classifier", "regression": "regression model"}
+# A searcher or classifier declares its main settings first. The others stand in the table.
+_MAIN_SETTINGS = 2
 
 
-def methods_paragraph(spec: Spec, summary: Summary) -> str:
-    """Describe the first variant in full, and the others by how they differ from it.
+def methods_paragraph(spec: Spec, summary: Summary, weighed: bool) -> str:
+    """Describe the data, the first variant, its validation, and how the others differ.
 
     Parameters
     ----------
@@ -25,29 +36,60 @@ def methods_paragraph(spec: Spec, summary: Summary) -> str:
         The study.
     summary : Summary
         Its results, for the size of the data and the tests that could be made.
+    weighed : bool
+        Whether its features have q-values.
     """
-    data = summary.data
     parts = spec.kind.report
-    source = "simulated data" if data.simulated else data.name
-    sentences = [
-        f"We analysed {data.rows:,} {parts.rows} from {data.groups:,} "
-        f"subjects ({source}) with hivesift {summary.version}."
-    ]
+    sentences = description(summary.data, parts.rows)
 
     first = next(iter(spec.resolved.values()))
     own_sentences = parts.methods(first, _classifier_phrase(first.classifier))
     sentences += _feature_selection(first, summary) if own_sentences is None else own_sentences
-    if len(spec.resolved) > 1:
-        sentences.append(_other_variants(spec.resolved))
-
-    times = f"{spec.repeats} times" if spec.repeats > 1 else "once"
-    sentences.append(f"Each variant ran {times} from seed {spec.seed}.")
-    sentences += baseline_methods(summary)
+    if spec.repeats > 1:
+        sentences.append(f"The whole procedure was repeated {spec.repeats} times, and averaged.")
     if any(variant.held_out_interval for variant in summary.variants.values()):
         sentences.append(
             "Confidence intervals and permutation tests of the held-out predictions took the "
             "subject as their unit."
         )
+    sentences += baseline_methods(summary)
+    sentences += _comparison_sentences(spec, summary)
+    best = best_variant(summary.variants)
+    if best and (final := summary.variants[best].final_features):
+        sentences.append(
+            f"The final model, with {counted(len(final), 'feature')}, was fitted on all rows."
+        )
+    if weighed:
+        sentences.append(METHOD_SENTENCES)
+    sentences.append("Validation was internal only.")
+    sentences.append(f"We used hivesift {summary.version}, with the seed {spec.seed}.")
+    return " ".join(sentences)
+
+
+def settings_table(spec: Spec) -> TextTable:
+    """Return every setting of the first variant, and then those in which the others differ."""
+    first, *others = spec.resolved
+    base = spec.resolved[first].parameters()
+    rows = [[first, key, _value(value)] for key, value in base.items() if value not in ([], {})]
+    for name in others:
+        changes = _changes(base, spec.resolved[name])
+        rows += [[name, key, _value(value)] for key, value in changes.items()]
+    return TextTable("All settings", ["Variant", "Setting", "Value"], rows, names=3)
+
+
+def _changes(base: Mapping[str, object], variant: Variant) -> dict[str, object]:
+    return {key: value for key, value in variant.parameters().items() if base.get(key) != value}
+
+
+def _comparison_sentences(spec: Spec, summary: Summary) -> list[str]:
+    first, *others = spec.resolved.values()
+    if not others:
+        return []
+    base = first.parameters()
+    # "search.ga.population" and "search.ga.elite" are both named as "search.ga".
+    keys = [".".join(key.split(".")[:2]) for one in others for key in _changes(base, one)]
+    differing = f", differing in {listing(dict.fromkeys(keys))}," if keys else ""
+    sentences = [f"{counted(len(others), 'further variant')}{differing} had the same treatment."]
     if summary.pairs:
         tests = "one-way ANOVA with Tukey's test"
         if summary.paired and summary.paired.test:
@@ -55,26 +97,9 @@ def methods_paragraph(spec: Spec, summary: Summary) -> str:
                 ", and by a paired t-test over subjects, with its variance doubled for the "
                 "training sets' share and with Holm's correction"
             )
-        sentences.append(f"Variants were compared on {summary.anova.metric} by {tests}.")
-    return " ".join(sentences)
-
-
-def _other_variants(variants: Mapping[str, Variant]) -> str:
-    first_name, *other_names = variants
-    base = variants[first_name].parameters()
-    differences = []
-    for name in other_names:
-        changed = {
-            # An empty list of features stands for all of them.
-            key: "all" if value == [] else value
-            for key, value in variants[name].parameters().items()
-            if base.get(key) != value
-        }
-        differences.append(f"{name} ({_listed(changed) or 'the same'})")
-    return (
-        f"That is the variant {first_name}. The others differ from it as follows: "
-        f"{'; '.join(differences)}."
-    )
+        metric = summary.anova.metric.replace("held_out", "held-out").replace("_", " ")
+        sentences.append(f"Variants were compared on the {metric} by {tests}.")
+    return sentences
 
 
 def _feature_selection(variant: Variant, summary: Summary) -> list[str]:
@@ -82,45 +107,62 @@ def _feature_selection(variant: Variant, summary: Summary) -> list[str]:
     classifier = variant.classifier
     protocol = variant.protocol
     if variant.search.method == AUTO:
-        sentences = _auto_sentences(variant, metric, summary.data.task)
+        sentences = _auto_sentences(variant, summary.data.task)
     else:
         sentences = [
-            _search_sentence(variant.search),
+            *_search_sentences(variant.search),
             f"The {_MODEL_NOUNS[summary.data.task]} was {_classifier_phrase(classifier)}.",
             _search_score_sentence(protocol, metric),
             *_fitting_sentences(classifier),
         ]
+    if summary.data.classes:
+        sentences.append(_imbalance_sentence(variant))
     if protocol.outer_folds:
         sentences.append(
-            "For the held-out score all of this was repeated inside each of "
-            f"{protocol.outer_folds} outer folds by subject, and the predictions for unseen "
-            "subjects were pooled."
+            f"Performance ({metric}) was estimated by nested cross-validation: all of these steps "
+            f"were redone inside each of {protocol.outer_folds} outer folds by subject, and the "
+            "predictions for unseen subjects were pooled."
         )
     if protocol.shuffles:
-        sentences.append(
-            f"For the chance score it was repeated with shuffled labels ({protocol.shuffles} a "
-            "repeat)."
-        )
+        sentences.append("For the score of chance, the search was redone with shuffled labels.")
     return sentences
 
 
-def _auto_sentences(variant: Variant, metric: str, task: str) -> list[str]:
-    search = variant.search
+def _imbalance_sentence(variant: Variant) -> str:
+    if variant.search.method == AUTO and variant.protocol.metric != "accuracy":
+        return (
+            "Classes were weighted equally and not resampled. Probabilities were calibrated on the "
+            "inner folds, and a row got the class whose probability most exceeded its prevalence, "
+            "as a ratio."
+        )
+    model = variant.classifier.model
+    weighted = variant.parameters().get(f"classifier.{model}.balanced")
+    handling = "weighted equally and not resampled" if weighted else "not resampled"
+    return f"Classes were {handling}, and a row got its likeliest class."
+
+
+def _auto_sentences(variant: Variant, task: str) -> list[str]:
     unit = "subject" if variant.protocol.search_split == "group" else "row"
-    limits = search.model_dump(
-        include={"features", "keep", "groups", "min_features", "max_features"},
-        exclude_defaults=True,
-    )
     return [
         f"Features were ranked by extremely randomised trees and by {_SECOND_RANKINGS[task]}.",
         "The ranking, the number of features and the model (ridge regression, linear or with an "
-        f"RBF kernel) were chosen together on {variant.protocol.search_folds} stratified folds by "
-        f"{unit}, with a penalty on the number of features"
-        + (f" ({_listed(limits)})." if limits else "."),
+        f"RBF kernel) were chosen together by cross-validation on {variant.protocol.search_folds} "
+        f"stratified folds by {unit}, with a penalty on the number of features.",
+        *_limit_sentences(variant.search),
         "Where there were enough subjects, a stepwise search then refined the subset.",
         "Imputation by the mean, scaling and ranking were fitted on training rows only.",
-        f"The search score is the chosen model's {metric} on those folds.",
     ]
+
+
+def _limit_sentences(search: SearchSettings) -> list[str]:
+    sentences = []
+    if search.features:
+        sentences.append(f"The candidates were {listing(search.features)}.")
+    if search.keep:
+        sentences.append(f"Every subset had {listing(search.keep)}.")
+    if search.max_features:
+        sentences.append(f"A subset had at most {counted(search.max_features, 'feature')}.")
+    return sentences
 
 
 def _fitting_sentences(classifier: ClassifierSettings) -> list[str]:
@@ -138,27 +180,28 @@ def _fitting_sentences(classifier: ClassifierSettings) -> list[str]:
     return sentences
 
 
-def _search_sentence(search: SearchSettings) -> str:
+def _search_sentences(search: SearchSettings) -> list[str]:
     method = search.method
     if method == "none":
         fixed = ", ".join([*search.features, *search.keep]) if search.features else "all"
-        return f"Features were fixed in advance ({fixed})."
+        return [f"Features were fixed in advance ({fixed})."]
     # A user's own searcher goes by its import path, and has its settings in `options`.
     searcher = SEARCHERS[method].description if method in SEARCHERS else method
-    settings = search.in_use()
     own = dict(getattr(search, method if method in SEARCHERS else "options"))
-    shared = {
-        key: value for key, value in settings.items() if key not in ("method", "options", method)
-    }
-    return f"Features were selected by {searcher} ({_listed(own | shared)})."
+    sentence = f"Features were selected by {searcher}{_main_settings(own)}"
+    if search.guided:
+        sentence += ", guided by a ranking of the features"
+    if search.parsimony:
+        sentence += ", with a penalty on their number"
+    return [f"{sentence}.", *_limit_sentences(search)]
 
 
 def _classifier_phrase(classifier: ClassifierSettings) -> str:
     model = classifier.model
     # A user's own classifier goes by its import path, and has its settings in `parameters`.
     phrase = CLASSIFIERS[model].description if model in CLASSIFIERS else model
-    options = _listed(dict(getattr(classifier, model if model in CLASSIFIERS else "parameters")))
-    return f"{phrase} ({options})" if options else phrase
+    own = dict(getattr(classifier, model if model in CLASSIFIERS else "parameters"))
+    return phrase + _main_settings(own)
 
 
 def _search_score_sentence(protocol: ProtocolSettings, metric: str) -> str:
@@ -171,13 +214,23 @@ def _search_score_sentence(protocol: ProtocolSettings, metric: str) -> str:
         validation += f", drawn {protocol.fold_draws} times"
     if protocol.subsample:
         validation += f", in a subsample of {protocol.subsample} rows"
-    return f"The search score is the best {metric} on {validation}."
+    return f"Subsets were scored by {metric} on {validation}."
 
 
-def _listed(settings: Mapping[str, object]) -> str:
-    """Return settings as "population = 40, mutation = 0.05", without the empty ones."""
-    return ", ".join(
-        f"{key} = {value:.5g}" if isinstance(value, float) else f"{key} = {value}"
-        for key, value in flattened(dict(settings)).items()
-        if value not in ([], {}, None)
-    )
+def _main_settings(settings: Mapping[str, object]) -> str:
+    """Return the first settings that have a value, as " (population = 40, generations = 40)"."""
+    valued = [
+        f"{key.replace('_', ' ')} = {_value(value)}"
+        for key, value in settings.items()
+        if value is not None and not isinstance(value, bool)
+    ]
+    return f" ({', '.join(valued[:_MAIN_SETTINGS])})" if valued else ""
+
+
+def _value(value: object) -> str:
+    if isinstance(value, list | tuple):
+        # An empty list of features stands for all of them.
+        return ", ".join(map(_value, value)) or "all"
+    if value is None:
+        return MISSING
+    return f"{value:.5g}" if isinstance(value, float) else str(value)

@@ -9,7 +9,8 @@ from experiments.io.formats import damaged
 from experiments.io.writing import write_text
 from experiments.results.comparison_file import read_comparison
 from experiments.results.details import read_details
-from experiments.results.report.sections import Page, comparison_page, study_page
+from experiments.results.report.layout import Page
+from experiments.results.report.sections import comparison_page, study_page
 from experiments.results.summary import read_summary
 from experiments.specs.loading import load_spec
 from orchestrator.errors import InputError

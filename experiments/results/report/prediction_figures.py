@@ -8,6 +8,7 @@ from experiments.display.canvas import BLUE, GREY, RED, Picture, legend, new_axe
 from experiments.results.details import Scatter, VariantDetails
 from experiments.results.report.charts import Line, best_few, heat_map, label_cells, line_chart
 from experiments.results.summary import VariantSummary, best_variant
+from experiments.statistics.reliability import Reliability
 
 # With more classes than these, the cells of a confusion matrix have no room for it.
 _MOST_CLASSES_WITH_LABELS = 12
@@ -20,7 +21,7 @@ def prediction_pictures(
     details: Mapping[str, VariantDetails],
     classes: Sequence[str],
 ) -> Iterator[Picture]:
-    """Draw the best variant's confusion matrix and the ROC curves, or its predicted numbers.
+    """Draw the confusion matrix, ROC curves and calibration, or else the predicted numbers.
 
     Parameters
     ----------
@@ -47,15 +48,18 @@ def prediction_pictures(
             name: Line([0, *np.linspace(0, 1, len(rates))], [0, *rates])
             for name, rates in curves.items()
         }
-        figure, axes = line_chart(
-            lines, list(variants), "False-positive rate", "True-positive rate"
-        )
+        figure, axes = line_chart(lines, list(variants), "1 − specificity", "Sensitivity")
         # The diagonal is the curve of guessing.
         axes.plot([0, 1], [0, 1], color=GREY, lw=0.6)
-        caption = "ROC curves of the held-out predictions, averaged over repeats"
+        caption = "ROC curve: what each threshold would give, averaged over repeats"
         if len(classes) > 2:
             caption += " and over each class against the rest"
-        yield Picture("roc", figure, f"{caption}.{note}")
+        caption += ". The diagonal is guessing."
+        if best and (area := variants[best].means.get("roc_auc")):
+            caption += f" The area under the curve (AUC) of {best} is {area:.2f}."
+        yield Picture("roc", figure, caption + note)
+    if best and (curve := details[best].calibration):
+        yield _calibration(best, curve, classes)
 
 
 def training_pictures(details: Mapping[str, VariantDetails]) -> Iterator[Picture]:
@@ -93,8 +97,20 @@ def _confusion(variant: str, counts: np.ndarray, classes: Sequence[str]) -> Pict
         rotation = 0 if n_classes <= _MOST_CLASSES_WITH_LEVEL_NAMES else 45
         names = [short(name, 14) for name in classes]
         axes.set_xticks(np.arange(n_classes) + 0.5, names, rotation=rotation)
-    caption = f"Held-out predictions of {variant}: mean counts over repeats."
+    caption = f"How many rows of each class {variant} gave each label, as a mean over repeats."
     return Picture("confusion", figure, caption)
+
+
+def _calibration(variant: str, curve: Reliability, classes: Sequence[str]) -> Picture:
+    event = f"'{short(classes[1], 18)}'" if len(classes) == 2 else "the likeliest class"
+    figure, axes = new_axes(f"Predicted probability of {event}", "Observed share", height_in=3.3)
+    axes.plot([0, 1], [0, 1], color=GREY, lw=0.6)
+    axes.plot(curve.predicted, curve.observed, "o-", color=BLUE, ms=4, lw=1.2)
+    caption = (
+        f"Calibration of {variant}. Each dot is a group of rows with similar predictions. "
+        "On the diagonal, a predicted probability of 0.8 comes true 8 times in 10."
+    )
+    return Picture("calibration", figure, caption)
 
 
 def _predicted_against_observed(variant: str, scatter: Scatter) -> Picture:

@@ -1,12 +1,12 @@
 """Figures of scores and of the differences between them. Each has a row for each name."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from experiments.display.canvas import BLUE, GREY, RED, Picture, legend, new_axes, short
+from experiments.display.canvas import BLUE, GREY, RED, Picture, legend, named_rows, short
+from experiments.results.report.standings import Standing
 from experiments.results.report.tabulation import metric_names
 from experiments.results.summary import VariantSummary
 from experiments.statistics.anova import ALPHA
@@ -17,8 +17,6 @@ from orchestrator.scoring.residuals import lower_is_better
 # Eight groups make 28 pairs. More rows than that no longer fit on a page.
 _MOST_PAIRS = 30
 _MOST_DOTS = 200
-# The height of the axis, its label and the legend.
-_MARGINS_IN = 1.1
 
 
 class _Mark(NamedTuple):
@@ -41,11 +39,29 @@ _MEANINGS = {
 }
 
 
+def standings(scores: Sequence[Standing], best: VariantSummary) -> Picture:
+    """Draw the best variant's held-out score, which comes first, and those to set it against."""
+    titles = [one.title for one in scores]
+    figure, axes = named_rows(titles, _capital(best.metric_in_words), 0.27, most_letters=28)
+    for row, one in enumerate(scores):
+        colour = BLUE if row == 0 and one.held_out else "#555555"
+        if one.interval:
+            axes.plot(one.interval, [row, row], color=colour, lw=1.6)
+        axes.plot(one.score, row, "o", color=colour, mfc=colour if one.held_out else "white", ms=6)
+        beside = axes.get_yaxis_transform()
+        axes.text(1.02, row, f"{one.score:z.2f}", transform=beside, va="center", color=colour)
+    axes.margins(x=0.08)
+    caption = (
+        "Filled: tested on subjects that the model never saw, with the 95% confidence interval. "
+        "Hollow: what the search scores on its own rows, which is too high. With shuffled labels "
+        "that is chance alone."
+    )
+    return Picture("standings", figure, caption)
+
+
 def three_scores(variants: Mapping[str, VariantSummary]) -> Picture:
     """Draw the search, held-out and chance score of each variant, beside any published one."""
-    metric = metric_names(variants)
-    # `str.capitalize` would lower the other letters of a metric's name.
-    figure, axes = _named_rows(list(variants), metric[0].upper() + metric[1:], row_in=0.34)
+    figure, axes = named_rows(list(variants), _capital(metric_names(variants)), row_in=0.34)
     means_and_sds = {
         _SEARCH: [(v.search_score, v.search_score_sd) for v in variants.values()],
         _HELD_OUT: [(v.held_out_score, v.held_out_score_sd) for v in variants.values()],
@@ -81,7 +97,7 @@ def three_scores(variants: Mapping[str, VariantSummary]) -> Picture:
 
 def runs_by_group(groups: Mapping[str, GroupSummary], metric: str) -> Picture:
     """Draw the runs of each group as dots along the metric, with their mean and SD."""
-    figure, axes = _named_rows(list(groups), short(metric, 40), row_in=0.32)
+    figure, axes = named_rows(list(groups), short(metric, 40), row_in=0.32)
     # The seed is fixed, so that a rebuilt report is the same.
     rng = np.random.default_rng(0)
     for row, group in enumerate(groups.values()):
@@ -102,7 +118,7 @@ def tukey(pairs: Sequence[Pair], metric: str) -> Picture:
         caption += " Only the pairs with the best group are drawn."
     names = [f"{short(pair.a, 14)} − {short(pair.b, 14)}" for pair in pairs]
     xlabel = f"Difference in {short(metric)}"
-    figure, axes = _named_rows(names, xlabel, row_in=0.19, most_letters=31)
+    figure, axes = named_rows(names, xlabel, row_in=0.19, most_letters=31)
     axes.axvline(0, color="black", lw=0.8)
     for row, pair in enumerate(pairs):
         differs = pair.p_tukey < ALPHA
@@ -119,24 +135,14 @@ def tukey(pairs: Sequence[Pair], metric: str) -> Picture:
     return Picture("tukey", figure, caption)
 
 
+def _capital(metric: str) -> str:
+    # `str.capitalize` would lower the other letters of a metric's name.
+    return metric[0].upper() + metric[1:]
+
+
 def _best_group(pairs: Sequence[Pair], metric: str) -> str:
     # The first group is paired with every other, which gives each mean relative to its own.
     first = pairs[0].a
     means = {pair.b: -pair.difference for pair in pairs if pair.a == first} | {first: 0.0}
     choose = min if lower_is_better(metric) else max
     return choose(means, key=lambda name: (means[name], name))
-
-
-def _named_rows(
-    names: Sequence[str], xlabel: str, row_in: float, most_letters: int = 22
-) -> tuple[Figure, Any]:
-    """Start a figure whose row `i`, counted from the top, lies at y = i."""
-    figure, axes = new_axes(xlabel, height_in=_MARGINS_IN + row_in * len(names))
-    axes.set_yticks(range(len(names)), [short(name, most_letters) for name in names])
-    axes.set_ylim(len(names) - 0.5, -0.5)
-    axes.tick_params(axis="y", length=0)
-    axes.locator_params(axis="x", nbins=5)
-    # Stripes lead the eye from a name to its marks.
-    for row in range(0, len(names), 2):
-        axes.axhspan(row - 0.5, row + 0.5, color="#f1f3f5", lw=0, zorder=0)
-    return figure, axes

@@ -4,13 +4,15 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from experiments.display.canvas import Picture, new_axes, short
+from experiments.display.canvas import GREY, Picture, new_axes, short
 from experiments.display.text_table import number
 from experiments.results.details import Band, VariantDetails
 from experiments.results.report.charts import Line, best_few, heat_map, label_cells, line_chart
-from experiments.results.summary import VariantSummary
+from experiments.results.summary import VariantSummary, best_variant
 
 _MOST_FEATURES = 20
+# Beyond it, the small sizes would be squeezed into the corner of a linear axis.
+_LARGEST_LINEAR_SIZE = 60
 _SCORE_LABEL = "Best search score"
 _BAND_MEANING = "Median over repeats, shaded from the 10th to the 90th percentile."
 
@@ -18,7 +20,7 @@ _BAND_MEANING = "Median over repeats, shaded from the 10th to the 90th percentil
 def search_pictures(
     variants: Mapping[str, VariantSummary], details: Mapping[str, VariantDetails]
 ) -> Iterator[Picture]:
-    """Draw the searches' convergence, their score against subset size, and their features.
+    """Draw the searches' score against subset size, their convergence, and their features.
 
     Parameters
     ----------
@@ -32,21 +34,16 @@ def search_pictures(
     """
     names = list(variants)
 
-    bands, note = best_few({name: details[name].convergence for name in names}, variants)
-    if bands:
-        figure, _ = line_chart(_lines(bands), names, "Distinct subsets scored", _SCORE_LABEL)
-        yield Picture("convergence", figure, f"Convergence. {_BAND_MEANING}{note}")
-
     bands, note = best_few({name: details[name].best_by_size for name in names}, variants)
     # A variant with fixed features has one size only. Such points alone make no figure.
     if any(len(band.x) > 1 for band in bands.values()):
-        figure, axes = line_chart(_lines(bands), names, "Features in the subset", _SCORE_LABEL)
-        axes.locator_params(axis="x", integer=True)
-        caption = (
-            f"Score against subset size. {_BAND_MEANING} "
-            f"Sizes that a search seldom tried look worse.{note}"
-        )
-        yield Picture("subset_size", figure, caption)
+        yield _subset_size(bands, variants, note)
+
+    bands, note = best_few({name: details[name].convergence for name in names}, variants)
+    if bands:
+        figure, _ = line_chart(_lines(bands), names, "Distinct subsets scored", _SCORE_LABEL)
+        caption = f"How the score rose as the search went on. {_BAND_MEANING}{note}"
+        yield Picture("convergence", figure, caption)
 
     frequencies, note = best_few({name: details[name].frequencies for name in names}, variants)
     if frequencies:
@@ -55,6 +52,25 @@ def search_pictures(
 
 def _lines(bands: Mapping[str, Band]) -> dict[str, Line]:
     return {name: Line(band.x, band.median, (band.low, band.high)) for name, band in bands.items()}
+
+
+def _subset_size(
+    bands: Mapping[str, Band], variants: Mapping[str, VariantSummary], note: str
+) -> Picture:
+    figure, axes = line_chart(_lines(bands), list(variants), "Number of features", _SCORE_LABEL)
+    if max(band.x[-1] for band in bands.values()) > _LARGEST_LINEAR_SIZE:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.xaxis.set_minor_formatter("")
+    else:
+        axes.locator_params(axis="x", integer=True)
+    caption = f"Score against the number of features. {_BAND_MEANING}"
+    best = best_variant(variants)
+    if best and (final := variants[best].final_features):
+        axes.axvline(len(final), color=GREY, lw=0.8, ls=":")
+        caption += " The dotted line marks the final model."
+    caption += f" Sizes that a search seldom tried look worse.{note}"
+    return Picture("subset_size", figure, caption)
 
 
 def _features(

@@ -1,81 +1,35 @@
 """What the report of a study, or of a comparison, says and in which order."""
 
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from itertools import chain
 
-from experiments.display.canvas import Picture
-from experiments.display.text_table import TextTable
 from experiments.results.comparison_file import Provenance
 from experiments.results.details import Details
 from experiments.results.pooling import PooledComparison
-from experiments.results.report import score_figures, tabulation
-from experiments.results.report.methods import methods_paragraph
+from experiments.results.report import data_text, feature_text, score_figures, tabulation
+from experiments.results.report.feature_figures import spread_pictures
+from experiments.results.report.layout import Page, Section
+from experiments.results.report.methods import LEFT_TO_AUTHORS, methods_paragraph, settings_table
 from experiments.results.report.prediction_figures import prediction_pictures, training_pictures
 from experiments.results.report.search_figures import search_pictures
+from experiments.results.report.standings import metric_explained, standings
 from experiments.results.report.verdict import (
     comparison_headline,
     comparison_sentences,
+    short_answer,
     study_cautions,
     whole_verdict,
 )
-from experiments.results.summary import Summary
+from experiments.results.summary import Summary, best_variant
 from experiments.specs.spec import Spec
 from experiments.statistics.anova import NoAnova
 from experiments.statistics.comparison import Comparison
 from orchestrator.errors import counted
 from orchestrator.scoring.residuals import lower_is_better
 
-
-@dataclass(frozen=True)
-class Section:
-    """One section of a report. It is left out if it has no paragraph, picture or item.
-
-    Attributes
-    ----------
-    key : str
-        Its id in the page, for links and styles.
-    title : str
-        Its heading.
-    paragraphs, pictures, tables
-        Its content, in that order.
-    items : sequence of str
-        A bulleted list.
-    command : str
-        A command to copy.
-    """
-
-    key: str
-    title: str
-    paragraphs: Sequence[str] = ()
-    pictures: Iterable[Picture] = ()
-    tables: Sequence[TextTable] = ()
-    items: Sequence[str] = ()
-    command: str = ""
-
-
-@dataclass(frozen=True)
-class Page:
-    """A whole report.
-
-    Attributes
-    ----------
-    title, subtitle : str
-        Its first two lines.
-    simulated : bool
-        Whether the page and each figure must say that the data are made up.
-    cautions : sequence of str
-        Warnings. The first few stand above all results.
-    sections : sequence of Section
-        In the order of the page.
-    """
-
-    title: str
-    subtitle: str
-    simulated: bool
-    cautions: Sequence[str]
-    sections: Sequence[Section]
+# So many features fit on the first screen. The next sections have more.
+_FIRST_FEATURES = 8
 
 
 def study_page(spec: Spec, summary: Summary, details: Details) -> Page:
@@ -91,57 +45,20 @@ def study_page(spec: Spec, summary: Summary, details: Details) -> Page:
     Page
     """
     data = summary.data
-    variants = summary.variants
-    parts = spec.kind.report
-    verdict = whole_verdict(summary, parts)
-    sections = [
-        Section(
-            "verdict",
-            verdict.headline,
-            paragraphs=[" ".join(verdict.sentences)],
-            pictures=[score_figures.three_scores(variants)],
-            tables=tabulation.score_tables(summary, parts),
-        ),
-        _differences(summary),
-        Section(
-            "search", "What the search found", pictures=search_pictures(variants, details.variants)
-        ),
-        Section(
-            "predictions",
-            "Held-out predictions",
-            pictures=prediction_pictures(variants, details.variants, data.classes),
-        ),
-        Section(
-            "signals",
-            "The signals",
-            pictures=chain(
-                parts.pictures(details.example) if details.example else (),
-                training_pictures(details.variants),
-            ),
-        ),
-        _problems(summary, details.notices),
-        Section(
-            "methods",
-            "Methods",
-            paragraphs=[
-                methods_paragraph(spec, summary),
-                *_data_and_versions(data.citation or data.name, details.versions),
-                "To repeat the study, from this report's folder:",
-            ],
-            command="hivesift run spec.toml",
-        ),
-    ]
     cautions = [*study_cautions(summary), *details.notices]
     if summary.failed:
         cautions.append(f"Failed jobs: {len(summary.failed)}. Their runs are missing.")
     source = "simulated data" if data.simulated else data.name
-    repeats = counted(spec.repeats, "repeat")
     return Page(
         title=f"{summary.experiment} on {source}",
-        subtitle=f"{data.rows:,} rows · {data.groups:,} subjects · {repeats}",
+        subtitle=" · ".join([*data_text.key_facts(data), counted(spec.repeats, "repeat")]),
         simulated=data.simulated,
         cautions=cautions,
-        sections=sections,
+        sections=[
+            *_first_screen(spec, summary, details),
+            *_background(spec, summary, details),
+            _methods(spec, summary, details),
+        ],
     )
 
 
@@ -193,6 +110,101 @@ def comparison_page(comparison: PooledComparison, provenance: Provenance) -> Pag
     )
 
 
+def _first_screen(spec: Spec, summary: Summary, details: Details) -> list[Section]:
+    """Return the verdict, and under it the features beside the scores."""
+    parts = spec.kind.report
+    verdict = whole_verdict(summary, parts)
+    best = best_variant(summary.variants)
+    if best is None or parts.verdict(summary.variants):
+        return [Section("verdict", verdict.headline, [" ".join(verdict.sentences)])]
+
+    sections = [Section("verdict", verdict.headline, [" ".join(short_answer(summary))])]
+    if final := details.variants[best].final:
+        features = Section(
+            "features",
+            "Which features should I use?",
+            paragraphs=[feature_text.overview(final)],
+            tables=[feature_text.final_table(final, summary.data, _FIRST_FEATURES)],
+            notes=[feature_text.legend(final, _FIRST_FEATURES)],
+        )
+        sections.append(features)
+    performance = Section(
+        "performance",
+        "How well will it do on new subjects?",
+        pictures=[score_figures.standings(standings(summary), summary.variants[best])],
+        notes=[metric_explained(summary.variants[best].metric)],
+    )
+    return [*sections, performance]
+
+
+def _background(spec: Spec, summary: Summary, details: Details) -> list[Section]:
+    """Return the sections between the first screen and the Methods."""
+    data, variants, parts = summary.data, summary.variants, spec.kind.report
+    best = best_variant(variants)
+    final = details.variants[best].final if best else None
+    sections = [
+        Section(
+            "data",
+            "The data",
+            paragraphs=[" ".join(data_text.description(data, parts.rows))],
+            items=data_text.problems(summary, details.notices),
+        ),
+        Section(
+            "search", "What the search found", pictures=search_pictures(variants, details.variants)
+        ),
+    ]
+    if final:
+        by_class = Section(
+            "by-class",
+            "The final features, by class" if data.classes else "The final features, by outcome",
+            paragraphs=feature_text.alternatives(final),
+            pictures=spread_pictures(final),
+            appendix=[feature_text.spread_table(final), feature_text.stand_in_table(final)],
+        )
+        sections.append(by_class)
+
+    # A kind's own verdict stands in full at the top.
+    in_full = [] if parts.verdict(variants) else whole_verdict(summary, parts).sentences
+    sections += [
+        Section(
+            "predictions",
+            "Predictions for unseen subjects",
+            pictures=prediction_pictures(variants, details.variants, data.classes),
+        ),
+        Section(
+            "scores",
+            "The scores in full",
+            paragraphs=[" ".join(in_full)] if in_full else [],
+            pictures=[score_figures.three_scores(variants)],
+            tables=tabulation.score_tables(summary, parts),
+        ),
+    ]
+    if len(variants) > 1:
+        sections.append(_differences(summary))
+    examples = parts.pictures(details.example) if details.example else ()
+    signals = chain(examples, training_pictures(details.variants))
+    return [*sections, Section("signals", "The signals", pictures=signals)]
+
+
+def _methods(spec: Spec, summary: Summary, details: Details) -> Section:
+    data = summary.data
+    weighed = any(
+        variant.final and variant.final.n_discoveries is not None
+        for variant in details.variants.values()
+    )
+    return Section(
+        "methods",
+        "Methods",
+        paragraphs=[
+            methods_paragraph(spec, summary, weighed),
+            "To repeat the study, from this report's folder:",
+        ],
+        command="hivesift run spec.toml",
+        notes=[LEFT_TO_AUTHORS, *_data_and_versions(data.citation or data.name, details.versions)],
+        appendix=[settings_table(spec)],
+    )
+
+
 def _differences(comparison: Summary | Comparison) -> Section:
     title = "Do the variants differ?"
     anova = comparison.anova
@@ -209,20 +221,6 @@ def _differences(comparison: Summary | Comparison) -> Section:
             tabulation.pairs_table(comparison.pairs),
         ],
     )
-
-
-def _problems(summary: Summary, notices: Sequence[str]) -> Section:
-    skipped = [f"Skipped {name}: {why}" for name, why in summary.data.skipped_because.items()]
-    failed = [
-        f"Failed: {job.variant}, repeat {job.repeat}, {job.role}: {job.cause}"
-        for job in summary.failed
-    ]
-    failed += [
-        f"Failed: the baseline {job.variant}, repeat {job.repeat}: {job.cause}"
-        for job in summary.failed_baselines
-    ]
-    items = [*skipped, *failed, *notices]
-    return Section("skipped", "Skipped records and warnings", items=items or ["None."])
 
 
 def _data_and_versions(source: str, versions: Mapping[str, str]) -> list[str]:

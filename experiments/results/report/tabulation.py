@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import islice
 
 from experiments.display.text_table import MISSING, TextTable, number, probability, span
 from experiments.kinds.report_parts import ReportParts
@@ -27,7 +26,6 @@ _TEST_TITLES = {
 _SMALLEST_TUKEY_P = 1e-6
 # Scores are stored to this many digits.
 _MOST_DECIMALS = 12
-_MOST_FEATURES = 5
 _MOST_FINAL_FEATURES = 20
 
 
@@ -51,7 +49,7 @@ def score_tables(summary: Summary, parts: ReportParts) -> list[TextTable]:
     return [
         _variants_table(variants),
         baselines_table(summary),
-        _intervals_table(variants),
+        _intervals_table(variants, summary.data.classes),
         _errors_table(variants),
         *parts.tables(variants),
         _final_features_table(variants),
@@ -125,23 +123,6 @@ def tests_table(tests: Mapping[str, HypothesisTest | None]) -> TextTable:
     return TextTable("Assumptions, and tests that need fewer", ["Test", "Statistic", "p"], rows)
 
 
-def features_table(frequencies: Mapping[str, Mapping[str, float]]) -> TextTable:
-    """Return the features that each variant chose most.
-
-    Parameters
-    ----------
-    frequencies : mapping of str to mapping of str to float
-        For each variant, the share of repeats that chose each feature, highest first.
-    """
-    rows = []
-    for variant, shares in frequencies.items():
-        if shares:
-            leading = islice(shares.items(), _MOST_FEATURES)
-            chosen = [f"{feature} {share:.0%}" for feature, share in leading if share]
-            rows.append([variant, ", ".join(chosen)])
-    return TextTable("Features chosen most", ["Variant", "Share of repeats"], rows, names=2)
-
-
 def _final_features_table(variants: Mapping[str, VariantSummary]) -> TextTable:
     """Return the features of each variant's final model."""
     rows = [
@@ -149,7 +130,9 @@ def _final_features_table(variants: Mapping[str, VariantSummary]) -> TextTable:
         for name, variant in variants.items()
         if variant.final_features
     ]
-    return TextTable("Features of the final model", ["Variant", "Features"], rows, names=2)
+    return TextTable(
+        "Features of each variant's final model", ["Variant", "Features"], rows, names=2
+    )
 
 
 def _variants_table(variants: Mapping[str, VariantSummary]) -> TextTable:
@@ -179,14 +162,15 @@ def _variants_table(variants: Mapping[str, VariantSummary]) -> TextTable:
     )
 
 
-def _intervals_table(variants: Mapping[str, VariantSummary]) -> TextTable:
+def _intervals_table(variants: Mapping[str, VariantSummary], classes: Sequence[str]) -> TextTable:
     header = ["Variant", "Accuracy", "Sensitivity", "Specificity", "Precision"]
     rows = [
         [name, *map(_rate_and_interval, variant.intervals.values())]
         for name, variant in variants.items()
         if variant.intervals
     ]
-    return TextTable("Held-out rates, with Wilson's 95% intervals", header, rows)
+    positive = f" for '{classes[-1]}'" if classes else ""
+    return TextTable(f"Held-out rates{positive}, with Wilson's 95% intervals", header, rows)
 
 
 def _errors_table(variants: Mapping[str, VariantSummary]) -> TextTable:

@@ -5,11 +5,20 @@ from collections.abc import Mapping, Sequence
 
 from experiments.kinds.report_parts import ReportParts, Verdict
 from experiments.results.report.baseline_text import (
+    against_all_features,
     baseline_cautions,
     baseline_headline,
     baseline_sentences,
 )
-from experiments.results.summary import OLDER_RULES, Summary, VariantSummary, best_variant
+from experiments.results.report.data_text import class_phrase
+from experiments.results.report.standings import guessing
+from experiments.results.summary import (
+    OLDER_RULES,
+    DataSummary,
+    Summary,
+    VariantSummary,
+    best_variant,
+)
 from experiments.statistics.anova import ALPHA
 from experiments.statistics.comparison import Comparison
 from experiments.statistics.tukey import Pair
@@ -29,6 +38,39 @@ def whole_verdict(summary: Summary, parts: ReportParts) -> Verdict:
         verdict.headline + baseline_headline(summary),
         verdict.sentences + baseline_sentences(summary),
     )
+
+
+def short_answer(summary: Summary) -> list[str]:
+    """Say what to expect on new subjects, and how that stands to chance and to all features."""
+    name = best_variant(summary.variants)
+    if name is None:
+        return []
+    best = summary.variants[name]
+    if best.held_out_score is None:
+        return ["No held-out score was measured, so nothing here speaks for new subjects."]
+    sentences = [
+        f"On new subjects, expect {best.metric_in_words} of about {_held_out(best, '.2f')}."
+    ]
+    sensitivity, specificity = map(best.intervals.get, ("sensitivity", "specificity"))
+    if sensitivity and specificity:
+        negative, positive = (class_phrase(summary.data, one) for one in summary.data.classes)
+        sentences.append(
+            f"The model found {sensitivity.rate:.0%} of '{positive}' (sensitivity) and "
+            f"{specificity.rate:.0%} of '{negative}' (specificity)."
+        )
+    if best.p_held_out is not None:
+        beats = "beats" if best.p_held_out <= ALPHA else "cannot be told from"
+        sentences.append(f"That {beats} chance (p = {best.p_held_out:.2g}).")
+        if best.p_held_out <= ALPHA and _may_be_no_better_than_guessing(best, summary.data):
+            sentences.append(
+                "But the interval reaches down to guessing, so the gain may be slight."
+            )
+    sentences += against_all_features(summary)
+    if (n_variants := len(summary.variants)) > 1:
+        sentences.append(
+            f"This is {name}, and being the best of {n_variants} variants flatters it."
+        )
+    return sentences
 
 
 def study_verdict(variants: Mapping[str, VariantSummary], parts: ReportParts) -> Verdict:
@@ -117,6 +159,13 @@ def study_cautions(summary: Summary) -> list[str]:
             "set side by side. They are compared on one metric that all have held out."
         )
     return cautions + baseline_cautions(summary)
+
+
+def _may_be_no_better_than_guessing(variant: VariantSummary, data: DataSummary) -> bool:
+    guess = guessing(variant.metric, data)
+    if guess is None or variant.held_out_interval is None:
+        return False
+    return variant.held_out_interval[0] <= guess
 
 
 def _for_new_subjects(comparison: Summary | Comparison) -> list[str]:
