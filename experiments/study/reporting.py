@@ -1,17 +1,21 @@
 """Tells the user and MLflow how a study is getting on."""
 
-import contextlib
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from experiments.io.progress import Progress, duration
 from experiments.results.folder import RESULT_FILES
-from experiments.results.summary import DataSummary
+from experiments.results.model_files import load_model, model_path
 from experiments.results.write import StudyOutput
+from experiments.study.signatures import data_columns, input_columns, output_columns
+from experiments.study.study_data import StudyData
 from orchestrator.runtime.runs import Run
 from orchestrator.sections import Settings
+from orchestrator.tracking.messages import DataInput, ModelFile
+from orchestrator.tracking.names import variant_key
+from orchestrator.tracking.score_view import SCORES
 from orchestrator.tracking.tracker import Tracker, redact
 from orchestrator.version import __version__
 
@@ -60,28 +64,11 @@ class BaselineObserver:
         pass
 
 
-@contextlib.contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Yield a list that gains each warning logged in the block, so the report can repeat them."""
-    found: list[str] = []
-
-    def note(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING:
-            found.append(record.getMessage())
-        return True
-
-    log.addFilter(note)
-    try:
-        yield found
-    finally:
-        log.removeFilter(note)
-
-
 def begin_tracking(
     tracker: Tracker,
     name: str,
     digest: str,
-    data: DataSummary,
+    data: StudyData,
     parameters: Mapping[str, Settings],
     folder: Path,
     folder_id: str,
@@ -101,35 +88,44 @@ def begin_tracking(
     folder, folder_id
         The output folder, by whose id a resumed study finds its runs again.
     """
-    title = f"{name}-{digest[:8]}"
+    about = data.summary()
+    short_id = f"{name}-{digest[:8]}"
     tags = {
-        "study": f"{title} (simulated)" if data.simulated else title,
+        "study": f"{short_id} (simulated)" if about.simulated else short_id,
         "hivesift.study": digest,
-        "data": data.name,
-        "data_hash": data.hash,
-        "simulated": str(data.simulated).lower(),
+        "data": about.name,
+        "data_hash": about.hash,
+        "simulated": str(about.simulated).lower(),
         "hivesift.version": __version__,
     }
     first, *others = parameters.values()
     shared = {
         key: value for key, value in first.items() if all(o.get(key) == value for o in others)
     }
-    tracker.begin(folder, name, folder_id, tags, shared, parameters)
+    title = f"{name} on {about.name}"
+    if about.simulated and "simulated" not in about.name:
+        title += " (simulated)"
+    data_input = DataInput(about.name, about.hash, data_columns(data), about.rows, about.groups)
+    tracker.begin(folder, name, folder_id, tags, shared, parameters, title, data_input)
 
 
-def end_tracking(tracker: Tracker, output: StudyOutput) -> StudyOutput:
-    """Give the parent run the result files and wait for MLflow. A failure there only warns.
+def end_tracking(tracker: Tracker, output: StudyOutput, data: StudyData) -> StudyOutput:
+    """Give the parent run its scores, the result files and the final models, and wait for MLflow.
 
-    Returns the output with its `tracking_uri`, if all was logged.
+    Returns the output with its `tracking_uri`, if all was logged. A failure there only warns.
     """
     summary = output.summary
     metrics = {"anova_f": summary.anova.f, "anova_p": summary.anova.p, "runs": len(output.runs)}
     for name, baseline in summary.baselines.items():
         metrics[f"baseline_{name}"] = baseline.held_out_score
+    for name, variant in summary.variants.items():
+        metrics |= {variant_key(name, score): getattr(variant, score) for score in SCORES}
+    fitted = [name for name, one in summary.variants.items() if one.final_features is not None]
     problem = tracker.end(
         "FAILED" if summary.failed else "FINISHED",
         metrics,
         [output.folder / name for name in RESULT_FILES],
+        [_model_file(output.folder, name, data) for name in fitted],
     )
     shown_uri = redact(tracker.uri, tracker.uri)
     if not problem:
@@ -141,3 +137,16 @@ def end_tracking(tracker: Tracker, output: StudyOutput) -> StudyOutput:
         problem,
     )
     return output
+
+
+def _model_file(folder: Path, variant: str, data: StudyData) -> ModelFile:
+    path = model_path(folder, variant)
+    final = load_model(path)
+    return ModelFile(
+        variant=variant,
+        path=str(path),
+        artifact_path=f"models/{path.stem}",
+        loader_module="experiments.mlflow_model",
+        inputs=input_columns(final, data.extractions[variant]),
+        outputs=output_columns(final),
+    )
