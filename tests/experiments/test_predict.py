@@ -1,5 +1,9 @@
+import gc
 import json
+import logging
 import shutil
+import signal
+import sys
 
 import numpy as np
 import pandas as pd
@@ -7,8 +11,11 @@ import pytest
 import wfdb
 from scipy.signal import resample_poly
 from sklearn.datasets import load_wine
+from sklearn.metrics import accuracy_score
+from typer.testing import CliRunner
 
 from experiments import run_study
+from experiments.cli import app
 from experiments.io.databases.simulated import af_record, write_record
 from experiments.io.databases.synthesis import Heart, sinus_beats, synthesise
 from experiments.results.model_files import load_model, model_path
@@ -23,9 +30,34 @@ from tests.commands import answers_of, hivesift, logged_runs, rows_of
 QUICK = {"search.budget": 12, "protocol.outer_folds": 2, "protocol.shuffles": 0}
 
 
+def in_process(*arguments, status=0):
+    """Run a command without the seconds of a new process, and undo what it sets up for one."""
+    log = logging.getLogger("hivesift")
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    threshold, level = gc.get_threshold(), log.level
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "path", list(sys.path))
+        patch.setattr(log, "handlers", [])
+        patch.setattr(log, "propagate", log.propagate)
+        try:
+            done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+        finally:
+            log.setLevel(level)
+            gc.set_threshold(*threshold)
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
+    assert done.exit_code == status, done.stderr
+    return done
+
+
 def predictions(folder, *inputs, status=0):
-    done = hivesift("predict", folder, *inputs, status=status)
+    done = in_process("predict", folder, *inputs, status=status)
     return rows_of(done.stdout), done.stderr
+
+
+def evaluation(folder, *inputs):
+    done = in_process("evaluate", folder, *inputs, "--json")
+    return json.loads(done.stdout), done.stderr
 
 
 @pytest.mark.parametrize(
@@ -52,13 +84,25 @@ def test_a_saved_model_answers_in_a_new_process_as_it_did_when_fitted(
     model = plan.final_model([Run(variant, 0, scores, run.features.split(";"), search=search)])
     columns = [plan.table.names.index(name) for name in model.features]
     expected = Predictor(model)(plan.table.values[:6, columns])
-    rows, _ = predictions(tmp_path, *(record.path for record in source.cohort.records[:6]))
+    paths = [record.path for record in source.cohort.records[:6]]
+    rows = rows_of(hivesift("predict", tmp_path, *paths).stdout)
     assert [row["label"] for row in rows] == [
         plan.table.outcome.classes[c] for c in expected.argmax(axis=1)
     ]
     assert [float(row["probability"]) for row in rows] == pytest.approx(
         expected.max(axis=1), abs=1e-5
     )
+
+    # The same records, as a cohort in which the first has the wrong label.
+    classes = plan.table.outcome.classes
+    codes = [classes.index(record.label) for record in source.cohort.records[:6]]
+    truth = [classes[code] for code in (1 - codes[0], *codes[1:])]
+    (cohort := tmp_path / "cohort").mkdir()
+    pd.DataFrame({"record": paths, "label": truth}).to_csv(cohort / "labels.csv", index=False)
+    scored, warnings = evaluation(tmp_path, cohort)
+    accuracy = accuracy_score(truth, [row["label"] for row in rows])
+    assert scored["metrics"]["accuracy"] == pytest.approx(accuracy)
+    assert scored["seen"] == 6 and "In the training data too: 6 of 6 records" in warnings
 
 
 def cohort_of(experiment, source):
@@ -87,7 +131,15 @@ def test_a_beat_model_gives_one_answer_a_record_and_survives_a_bad_input(ray_clu
     rows, errors = predictions(tmp_path, *new_records(tmp_path), status=2)
     assert [(row["record"], row["label"]) for row in rows] == [("calm", "normal"), ("fib", "af")]
     assert "absent is no WFDB record" in errors and "abc_rhythm" in errors
-    assert predictions(tmp_path, *new_records(tmp_path), status=2)[0] == rows
+    again = hivesift("predict", tmp_path, *new_records(tmp_path), status=2)
+    assert rows_of(again.stdout) == rows
+
+    (tmp_path / "labels.csv").write_text("record,label\ncalm,Normal\nfib,AF.\nabsent,af\n")
+    scored, warnings = evaluation(tmp_path, tmp_path)
+    assert (scored["score"], scored["rows"], scored["left_out"], scored["seen"]) == (1, 2, 1, 0)
+    assert "Skipped absent" in warnings
+    _, errors = predictions(tmp_path, tmp_path / "calm", "--id", "patient", status=2)
+    assert "--id names a column of a table" in errors
 
 
 def test_a_small_cnn_learns_logs_its_curves_and_predicts(ray_cluster, tmp_path):
@@ -111,7 +163,7 @@ def test_a_small_cnn_learns_logs_its_curves_and_predicts(ray_cluster, tmp_path):
 
     calm, _, fib = new_records(tmp_path)
     here = open_model(tmp_path, None)
-    rows, _ = predictions(tmp_path, calm, fib)
+    rows = rows_of(hivesift("predict", tmp_path, calm, fib).stdout)
     assert [[row["label"], float(row["probability"])] for row in rows] == [
         ["normal", pytest.approx(answers_of(here, calm)[0][1], abs=1e-4)],
         ["af", pytest.approx(answers_of(here, fib)[0][1], abs=1e-4)],
@@ -142,10 +194,10 @@ def test_a_qt_model_measures_new_records_alike_at_any_rate(ray_cluster, tmp_path
 
     rng = np.random.default_rng(9)
     heart, beats_s = Heart.draw(rng), sinus_beats(30, 0.9, 0.03, 0.02, rng)
-    signal = synthesise(heart, beats_s, 30, 250, rng)
-    write_record(tmp_path / "slow", signal, 250)
-    write_record(tmp_path / "fast", resample_poly(signal, 2, 1), 500)
-    write_record(tmp_path / "single", -signal[:, :1], 250)
+    ecg_mv = synthesise(heart, beats_s, 30, 250, rng)
+    write_record(tmp_path / "slow", ecg_mv, 250)
+    write_record(tmp_path / "fast", resample_poly(ecg_mv, 2, 1), 500)
+    write_record(tmp_path / "single", -ecg_mv[:, :1], 250)
     rows, errors = predictions(tmp_path, *(tmp_path / name for name in ("slow", "fast", "single")))
     assert list(rows[0]) == ["record", "qrs_onset_s", "t_end_s", "qt_ms", "qtc_ms"]
     assert "chain_general" in errors
@@ -158,6 +210,18 @@ def test_a_qt_model_measures_new_records_alike_at_any_rate(ray_cluster, tmp_path
     marked = cohort_of("qt_llgmn", "simulated").records[0].path
     rows, _ = predictions(tmp_path, marked, "--variant", "chain")
     assert len(rows) > 45 and len(wfdb.rdann(str(marked), "q1c").sample) == 4 * 30
+
+    general, _ = evaluation(tmp_path, marked)
+    assert (general["metric"], general["rows"], general["seen"]) == ("t_end_sensitivity", 30, 1)
+    rows, _ = predictions(tmp_path, marked)
+    found_s = np.array([float(row["t_end_s"]) for row in rows])
+    marks = wfdb.rdann(str(marked), "q1c")
+    # Each beat has four marks, of which the T end is the last.
+    errors_s = found_s - marks.sample[3::4, None] / 250
+    nearest_s = errors_s[np.arange(30), np.abs(errors_s).argmin(axis=1)]
+    assert general["metrics"]["t_end_mean_ms"] == pytest.approx(1000 * nearest_s.mean(), abs=1)
+    # A variant that learns from the record is scored only on the beats that it did not learn from.
+    assert evaluation(tmp_path, marked, "--variant", "chain")[0]["rows"] == 15
 
 
 @pytest.fixture(scope="module")
@@ -191,6 +255,43 @@ def test_a_tables_columns_are_matched_by_name_in_any_file_form(wine_study, tmp_p
     assert (pd.DataFrame(rows).label == frame.target).mean() > 0.99
     _, errors = predictions(folder, tmp_path / "short.csv", "--variant", variant, status=2)
     assert "lacks columns that the model needs: ash, hue" in errors
+
+
+def wine_answers(wine_study, tmp_path, frame, *options, status=0):
+    frame.to_csv(tmp_path / "new.csv", index=False)
+    arguments = tmp_path / "new.csv", "--variant", "llgmn", *options
+    return predictions(wine_study[1], *arguments, status=status)
+
+
+def test_the_id_and_the_probabilities_only_add_columns(wine_study, tmp_path):
+    frame = wine_study[0].assign(bottle=[f"{number:04}" for number in range(len(wine_study[0]))])
+    plain = pd.DataFrame(wine_answers(wine_study, tmp_path, frame)[0])
+    rows, _ = wine_answers(wine_study, tmp_path, frame, "--id", "bottle", "--probabilities")
+    full = pd.DataFrame(rows)
+    assert list(plain) == ["row", "label", "probability"]
+    assert list(full) == ["row", "bottle", "label", "probability", "p_a", "p_b", "p_c"]
+    assert full[list(plain)].equals(plain)
+    assert full.bottle.tolist() == frame.bottle.tolist()
+    assert full[["p_a", "p_b", "p_c"]].astype(float).sum(axis=1).tolist() == pytest.approx(
+        [1] * len(frame), abs=1e-6
+    )
+    of_label = [float(row[f"p_{row['label']}"]) for row in rows]
+    assert of_label == pytest.approx(full.probability.astype(float).tolist(), abs=1e-6)
+
+
+def test_an_id_column_neither_hides_an_answer_nor_goes_missing_unsaid(wine_study, tmp_path):
+    frame = wine_study[0].head(2).assign(label=["x", "y"])
+    rows, _ = wine_answers(wine_study, tmp_path, frame, "--id", "label")
+    assert [(row["id_label"], row["label"]) for row in rows] == [("x", "a"), ("y", "a")]
+    rows, errors = wine_answers(wine_study, tmp_path, frame, "--id", "bottle", status=2)
+    assert not rows and "no column 'bottle'" in errors
+
+
+def test_scores_that_stand_in_for_probabilities_are_declared(wine_study, tmp_path):
+    frame, folder = wine_study
+    assert "stand in" not in wine_answers(wine_study, tmp_path, frame, "--probabilities")[1]
+    options = "--variant", "sklearn.svm.SVC", "--probabilities"
+    assert "stand in" in predictions(folder, tmp_path / "new.csv", *options)[1]
 
 
 def test_loading_a_model_runs_no_code(wine_study, tmp_path):
