@@ -7,6 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from tests.warm_python import warm_python
+
 PROJECT = Path(__file__).parents[1]
 SCRIPT = str(Path(sys.executable).with_name("hivesift"))
 QUICK_PAF = [
@@ -17,13 +19,21 @@ QUICK_PAF = [
 ONE_WORKER = ["--workers", "1"]
 
 
-def command_line(name, *arguments):
-    return [sys.executable, "-m", f"experiments.{name}", *map(str, arguments)]
+def command_line(name, *arguments, python=sys.executable):
+    return [python, "-m", f"experiments.{name}", *map(str, arguments)]
 
 
-def hivesift(name, *arguments, cwd=None, status=0, env=None, prefix=()):
+def hivesift(name, *arguments, cwd=None, status=0, env=None, prefix=(), fresh=False):
+    """Run a command, and check its exit status.
+
+    It is forked from `warm_python`, unless `fresh` asks for a new interpreter. It also gets one
+    with a `prefix`, which would act on the client alone, and with variables other than hivesift's,
+    which a library may read as it is imported.
+    """
+    has_other_variables = any(not variable.startswith("HIVESIFT_") for variable in env or {})
+    python = sys.executable if fresh or prefix or has_other_variables else warm_python()
     done = subprocess.run(
-        [*prefix, *command_line(name, *arguments)],
+        [*prefix, *command_line(name, *arguments, python=python)],
         cwd=cwd,
         env=os.environ | (env or {}),
         capture_output=True,

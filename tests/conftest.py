@@ -1,11 +1,13 @@
 import ast
 import contextlib
 import functools
+import gc
 import inspect
 import os
 import shutil
 import textwrap
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from filelock import FileLock
@@ -14,8 +16,10 @@ from threadpoolctl import threadpool_limits
 
 from orchestrator.runtime import cluster
 from orchestrator.runtime.pool import Pool
+from orchestrator.tracking import tracker
 from tests.commands import hivesift
 from tests.faults import write_study
+from tests.warm_python import warm_python
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -40,6 +44,11 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "slow: needs Ray, MLflow, a browser or a command")
     # xdist would undo our order of files, and begin with those that have the most tests.
     config.option.loadscopereorder = False
+
+
+def pytest_collection_finish():
+    # The libraries stay for good, so no garbage collection need search their objects again.
+    gc.freeze()
 
 
 @functools.cache
@@ -101,6 +110,8 @@ def _sealed_environment(tmp_path_factory):
         store = tmp_path_factory.mktemp("mlflow") / "mlflow.db"
         patch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{store}")
         patch.delenv("RAY_ADDRESS", raising=False)
+        # A `make` that a test starts is no part of the one that started pytest.
+        patch.delenv("MAKEFLAGS", raising=False)
         # Or else each of the hundreds of processes that the tests start would compile hivesift.
         patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
         yield
@@ -131,8 +142,11 @@ def ray_cluster():
     """A real embedded Ray, which studies run in this process then join.
 
     Every study starts its own workers, at seconds each, so pass `workers=1` where one will do.
+    Its MLflow writer is forked from `warm_python`.
     """
-    with cluster.connect(None, 2) as connected:
+    python = warm_python()
+    with pytest.MonkeyPatch.context() as patch, cluster.connect(None, 2) as connected:
+        patch.setattr(tracker, "sys", SimpleNamespace(executable=python))
         yield connected
 
 
@@ -152,7 +166,8 @@ def undisturbed(tmp_path_factory):
     with FileLock(shared / "undisturbed.lock"):
         if not (folder / "out" / "report.html").exists():
             folder.mkdir(exist_ok=True)
-            hivesift("run", write_study(folder), "--workers", 1, "--out", folder / "out")
+            options = ["--workers", 1, "--out", folder / "out"]
+            hivesift("run", write_study(folder), *options, fresh=True)
     return folder / "faults.toml", folder / "out"
 
 

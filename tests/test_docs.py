@@ -3,7 +3,6 @@
 `bash` blocks need a cluster or a fresh clone, and are not run here.
 """
 
-import os
 import re
 import shlex
 import subprocess
@@ -16,6 +15,7 @@ from sklearn.datasets import load_wine
 from experiments import run_study
 from experiments.io.databases.simulated import af_record
 from tests.commands import ONE_WORKER, PROJECT, SCRIPT, make, summary_of
+from tests.warm_python import warm_python
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 RELEASED_PAGES = sorted((PROJECT / "tests" / "fixtures" / "released").glob("*.md"))
@@ -56,7 +56,10 @@ def home(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("texts", blocks("sh"))
-def test_the_commands_run(home, texts):
+def test_the_commands_run(home, texts, request):
+    # The README's commands start as a user's do. The other pages' are spared the slow imports.
+    is_readme = request.node.callspec.id == "README.md"
+    program = [SCRIPT] if is_readme else [warm_python(), "-P", "-m", "tests.console_script"]
     for line in "".join(texts).replace("\\\n", "").splitlines():
         words = shlex.split(line.partition(" > ")[0], comments=True)
         if words[:2] == ["make", "run"]:
@@ -67,10 +70,8 @@ def test_the_commands_run(home, texts):
             continue
         else:
             assert words[0] == "hivesift"
-            words = [SCRIPT, *words[1:], *[*SMALL, *ONE_WORKER] * (words[1] == "run")]
-        done = subprocess.run(
-            words, capture_output=True, text=True, env=os.environ | {"MAKEFLAGS": ""}
-        )
+            words = [*program, *words[1:], *[*SMALL, *ONE_WORKER] * (words[1] == "run")]
+        done = subprocess.run(words, capture_output=True, text=True)
         assert done.returncode == 0 and done.stdout, f"{line}\n{done.stderr}"
         assert not re.search(r"\x1b|\bray\b.*\.py|INFO|Traceback", done.stdout + done.stderr)
 

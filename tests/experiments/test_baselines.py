@@ -93,7 +93,7 @@ def study_in(folder, **settings):
     values, number = sample()
     frame = pd.DataFrame(values).add_prefix("f").assign(y=np.where(number > 0, "yes", "no"))
     settings = HANDICAPPED | settings
-    return run_study("table", frame, label="y", repeats=2, settings=settings, out=folder)
+    return run_study("table", frame, label="y", repeats=2, settings=settings, out=folder, workers=1)
 
 
 @pytest.fixture(scope="module")
@@ -131,9 +131,13 @@ def test_the_terminal_and_the_report_say_when_a_baseline_wins(before_and_after):
     printed = hivesift("run", study.folder / "spec.toml", "--out", study.folder).stdout
     report = (study.folder / "report.html").read_text("utf-8")
     for text in " ".join(printed.split()), report:
-        assert "a baseline beats the selection: logistic regression" in text
-        assert "tells the two apart" in text
-        assert "Baselines on all features" in text
+        assert "A baseline does better: logistic regression" in text
+        assert f"logistic regression reaches {linear['held_out_score']:.2f}" in text
+        assert "which is clearly better" in text
+    assert "Linear model, all features" in printed
+    assert "a baseline beats the selection: logistic regression" in report
+    assert "tells the two apart" in report
+    assert "Baselines on all features" in report
     assert "balanced class weights" in report
     # The journal held the baselines, so no worker was started.
     assert summary_of(study.folder)["execution"]["workers"] == 0

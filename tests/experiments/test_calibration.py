@@ -131,7 +131,7 @@ def wide(ray_cluster, tmp_path_factory):
         "protocol.shuffles": 10,
     }
     out = tmp_path_factory.mktemp("wide")
-    run_study("table", wide_table(), label="y", repeats=2, settings=settings, out=out)
+    run_study("table", wide_table(), label="y", repeats=2, settings=settings, out=out, workers=1)
     return read_summary(out).variants
 
 
@@ -151,9 +151,8 @@ def test_a_wide_table_of_noise_is_not_better_than_chance(wide):
 def test_a_signal_between_subjects_with_mixed_labels_is_found(ray_cluster, tmp_path):
     settings = {"search.method": "none", "protocol.shuffles": 10, "baselines": False}
     table = mixed_subjects_table()
-    run_study(
-        "table", table, label="y", group="subject", repeats=2, settings=settings, out=tmp_path
-    )
+    options = {"label": "y", "group": "subject", "repeats": 2, "workers": 1}
+    run_study("table", table, settings=settings, out=tmp_path, **options)
     [variant] = read_summary(tmp_path).variants.values()
     assert variant.p_value > 0.05, "shuffling within subjects must keep the signal"
     assert headline(variant).startswith("Better than chance")

@@ -93,8 +93,9 @@ def study(load, out):
         "variants": variants,
         "baselines": False,
     }
+    frame = load(as_frame=True).frame
     return run_study(
-        "table", load(as_frame=True).frame, label="target", repeats=4, settings=settings, out=out
+        "table", frame, label="target", repeats=4, settings=settings, out=out, workers=1
     )
 
 

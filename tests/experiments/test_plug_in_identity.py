@@ -69,7 +69,7 @@ def run(out=None):
     """Run the study, and forget its plug-in as the end of a command would."""
     importlib.invalidate_caches()
     try:
-        return run_study("study.toml", out=out)
+        return run_study("study.toml", out=out, workers=1)
     finally:
         for module in "my_searcher", "my_sizes":
             sys.modules.pop(module, None)

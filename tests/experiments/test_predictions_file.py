@@ -37,9 +37,8 @@ def visits():
 def study_of_visits(out):
     variants = {name: {"protocol": {"metric": metric}} for name, metric in METRIC_OF.items()}
     settings = {"variants": variants, "search.budget": 12, "protocol.shuffles": 0}
-    return run_study(
-        "table", visits(), label="state", group="patient", repeats=3, settings=settings, out=out
-    )
+    options = {"label": "state", "group": "patient", "repeats": 3, "workers": 1}
+    return run_study("table", visits(), settings=settings, out=out, **options)
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +98,9 @@ def test_a_large_table_keeps_only_its_first_repeats(ray_cluster, tmp_path):
     settings = {"search.method": "none", "protocol.outer_folds": 2, "protocol.shuffles": 0}
     # The baselines would put predictions of their own into the journal.
     settings["baselines"] = False
-    study = run_study("table", frame, label="y", repeats=3, settings=settings, out=tmp_path)
+    study = run_study(
+        "table", frame, label="y", repeats=3, settings=settings, out=tmp_path, workers=1
+    )
 
     kept = pd.read_csv(tmp_path / "predictions.csv")
     assert kept["repeat"].value_counts().to_dict() == {0: 3000, 1: 3000}

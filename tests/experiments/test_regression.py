@@ -199,7 +199,7 @@ def study(ray_cluster, tmp_path_factory):
         "variants.poor.search.features": ["f[2-5]"],
     }
     options = {"label": "y", "keep": ["f5"], "repeats": 2, "settings": settings}
-    return run_study("table", folder / "t.csv", out=folder / "out", **options)
+    return run_study("table", folder / "t.csv", out=folder / "out", workers=1, **options)
 
 
 def test_a_studys_scores_are_those_of_its_held_out_predictions(study):
@@ -225,7 +225,7 @@ def test_the_summary_tells_signal_from_noise(study):
 def test_the_report_draws_predicted_against_observed(study):
     figures = {path.stem for path in (study.folder / "figures").iterdir()}
     assert "predicted" in figures and not figures & {"confusion", "roc"}
-    assert "the best R² on" in (study.folder / "report.html").read_text("utf-8")
+    assert "Subsets were scored by R² on" in (study.folder / "report.html").read_text("utf-8")
 
 
 def test_mlflow_names_the_metric_that_was_used(study):

@@ -26,7 +26,7 @@ def first(tmp_path_factory):
         (home / name).mkdir()
     for name in "features", "classifiers":
         (home / name / "__init__.py").write_text("raise ImportError('the wrong package')")
-    done = hivesift("run", *QUICK_PAF, "--workers", 2, cwd=home)
+    done = hivesift("run", *QUICK_PAF, "--workers", 2, cwd=home, fresh=True)
     [folder] = (home / "results").iterdir()
     return folder, done
 
@@ -49,7 +49,8 @@ def test_the_output_follows_the_contract(first):
     assert (summary["data"]["rows"], summary["data"]["groups"]) == (100, 50)
     assert (summary["execution"]["jobs"], summary["execution"]["nodes"]) == (28, 1)
     assert (summary["anova"]["df_between"], summary["anova"]["df_within"]) == (1, 2)
-    for heading in "ANOVA", "Tukey", "Features chosen most", "held-out score", str(folder.name):
+    feature_tables = "Features of the final model", "Features of each variant's final model"
+    for heading in "ANOVA", "Tukey", *feature_tables, "held-out score", str(folder.name):
         assert heading in done.stdout
 
 

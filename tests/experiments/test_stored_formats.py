@@ -15,7 +15,7 @@ from experiments.results.pooling import compare_runs
 from experiments.results.report.page import write_report
 from experiments.results.summary import read_summary
 from orchestrator import InputError
-from tests.commands import PROJECT, answers_of, hivesift, rows_of, runs_of, summary_of
+from tests.commands import ONE_WORKER, PROJECT, answers_of, hivesift, rows_of, runs_of, summary_of
 
 FIXTURES = sorted((PROJECT / "tests" / "fixtures").glob("format-*"))
 # Models have one format so far, which the first folder's fixture shows.
@@ -81,7 +81,7 @@ def test_figures_that_a_format_1_folder_lacks_the_data_for_are_null(format_1):
 
 
 def test_more_repeats_in_a_format_1_folder_bring_a_notice_that_runs_are_mixed(format_1):
-    done = hivesift("run", "spec.toml", "--out", ".", "--repeats", 3, cwd=format_1)
+    done = hivesift("run", "spec.toml", "--out", ".", "--repeats", 3, *ONE_WORKER, cwd=format_1)
     notice = f"6 of these 9 runs were {OLDER_RUNS}"
     assert notice in " ".join(done.stderr.split())
     assert notice in (format_1 / "report.html").read_text()
@@ -96,7 +96,7 @@ def compared(*folders):
 
 
 def test_a_comparison_of_old_and_new_runs_says_so(format_1, tmp_path, ray_cluster):
-    new = run_study(format_1 / "spec.toml", only=["knn"], out=tmp_path / "new").folder
+    new = run_study(format_1 / "spec.toml", only=["knn"], out=tmp_path / "new", workers=1).folder
     assert any(OLDER_RUNS in note for note in compared(format_1, new).notes)
     assert compared(FIXTURES[1] / "out").notes == []
 
