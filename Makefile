@@ -1,11 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PIP_INSTALL = $(BIN)/python -m pip install
 # The CNN's tests skip without its extra. To run them: make test TEST_EXTRAS=dev,cnn
 TEST_EXTRAS ?= dev
 BENCHMARKS ?= knn ridge table_command mlp hrv beats holter study searches growth scale quality auto auto_cost calibration
 
-.PHONY: run quick test install bench ui
+.PHONY: run quick test lint pytest install bench ui
 
 run: $(VENV)/.has-base
 	$(BIN)/python -m experiments.run paf_ga --or-simulated $(ARGS)
@@ -19,11 +20,15 @@ quick: install
 	$(BIN)/ruff format --check .
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
 
-test: install
+test: lint pytest
+
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+pytest: install
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 install: $(VENV)/.has-$(TEST_EXTRAS)
@@ -36,9 +41,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-base: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
+	$(PIP_INSTALL) --quiet -c constraints.txt -e .
 	@touch $@
 
 $(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[$*]'
+	$(PIP_INSTALL) --quiet -c constraints.txt -e '.[$*]'
 	@touch $@ $(VENV)/.has-base
