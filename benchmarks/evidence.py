@@ -31,7 +31,7 @@ LEVEL = 0.1
 # Seeds below this are for designing the method and for the tests.
 FIRST_SEED = 1000
 # Boruta and ipss take some seconds for each table.
-PEER_TABLES = 2
+PEER_TABLES = 10
 _PAIR_NOISE_SD = 0.45
 _BLOCK_FEATURES = 5
 _RARE_VALUE_SHARE = 0.05
