@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -95,7 +96,7 @@ class RecordReader:
         """Return the model's inputs, in shape (n_rows, n_inputs). Refuse if most are missing."""
         values = self._measure(path, self._lead)[:, self._columns]
         always_missing = np.isnan(values).all(axis=0)
-        unmeasured = [self._inputs[column] for column in np.flatnonzero(always_missing)]
+        unmeasured = list(compress(self._inputs, always_missing))
         if len(unmeasured) > len(self._inputs) / 2:
             raise InputError(f"{path} is too short or too poor to measure {listing(unmeasured)}")
         if unmeasured:
