@@ -17,7 +17,8 @@ METHOD_SENTENCES = (
     "permutations, pooled over features), and in products with one or two other features by "
     "score tests with cluster-robust variance. "
     "The tests were combined by a weighted Bonferroni correction, and the Benjamini-Hochberg "
-    "procedure gave q-values that control the false discovery rate. "
+    "procedure, at three quarters of the nominal level, gave q-values that control the false "
+    "discovery rate. "
     "The null hypothesis is that a feature is unrelated to the outcome, both alone and jointly "
     "with other features, so a small q-value does not show that it adds to correlated features."
 )
@@ -27,6 +28,9 @@ METHOD_SENTENCES = (
 _LEVEL_SHARE = 0.7
 _SPREAD_SHARE = 0.1
 _SHARE_OF_DEGREE = {2: 0.15, 3: 0.05}
+# The score tests are approximate, and correlated features make the p-values dependent. So only
+# this part of the error rate is spent.
+_SPENT_SHARE = 0.75
 
 
 def q_values(table: FeatureTable, names: Sequence[str], seed: int) -> dict[str, float]:
@@ -59,5 +63,5 @@ def q_values(table: FeatureTable, names: Sequence[str], seed: int) -> dict[str, 
     for degree, share in _SHARE_OF_DEGREE.items():
         ranking = np.argsort(p_values, kind="stable")
         p_values = np.minimum(p_values, p_together(sample, degree, ranking) / share)
-    adjusted = false_discovery_control(np.minimum(p_values, 1.0))
+    adjusted = false_discovery_control(np.minimum(p_values / _SPENT_SHARE, 1.0))
     return dict(zip(names, np.atleast_1d(adjusted).tolist(), strict=True))
