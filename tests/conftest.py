@@ -100,11 +100,21 @@ def pytest_runtest_makereport():
     return report
 
 
+@pytest.fixture(scope="session")
+def shared_folder(tmp_path_factory):
+    """One folder for all the processes of xdist, whose own folders lie side by side."""
+    base = tmp_path_factory.getbasetemp()
+    return base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+
 @pytest.fixture(scope="session", autouse=True)
-def _sealed_environment(tmp_path_factory):
+def _sealed_environment(tmp_path_factory, shared_folder):
     """No test sees the user's cache, cluster or tracking server, or reaches PhysioNet."""
+    # A simulated cohort takes seconds to write, so the processes share one cache.
+    cache = shared_folder / "cache"
+    cache.mkdir(exist_ok=True)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("HIVESIFT_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("HIVESIFT_CACHE", str(cache))
         patch.setenv("HIVESIFT_MIRROR", "unreachable:")
         patch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
         store = tmp_path_factory.mktemp("mlflow") / "mlflow.db"
@@ -157,13 +167,11 @@ def pool(ray_cluster):
 
 
 @pytest.fixture(scope="session")
-def undisturbed(tmp_path_factory):
+def undisturbed(shared_folder):
     """The spec that the fault tests disturb, and its output from one worker left in peace."""
-    base = tmp_path_factory.getbasetemp()
-    # The processes of xdist have their folders side by side. The first to ask runs the study.
-    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    folder = shared / "undisturbed"
-    with FileLock(shared / "undisturbed.lock"):
+    folder = shared_folder / "undisturbed"
+    # The first process to ask runs the study.
+    with FileLock(shared_folder / "undisturbed.lock"):
         if not (folder / "out" / "report.html").exists():
             folder.mkdir(exist_ok=True)
             options = ["--workers", 1, "--out", folder / "out"]
