@@ -7,6 +7,7 @@ import numpy as np
 
 from experiments.io.tables.cells import categories
 from experiments.io.tables.grid import Grid
+from experiments.io.tables.positive_class import positive_of
 from experiments.io.text import fold
 from orchestrator.errors import InputError, listing, suggest
 
@@ -14,13 +15,6 @@ log = logging.getLogger("hivesift")
 
 # A column with more values than this is more likely an identifier or a measurement.
 MOST_CLASSES = 100
-_NEGATIVE = {"normal", "healthy", "control", "benign", "negative", "neg", "no", "none", "false"}
-_NEGATIVE |= {"-", "n", "absent", "sinus", "sr", "nsr"}
-
-
-def is_negative(label: str) -> bool:
-    """Return whether a label reads as the absence of a condition, like "normal" or "non-AF"."""
-    return fold(label) in _NEGATIVE or fold(label).startswith(("non", "not ", "no "))
 
 
 def read_labels(
@@ -64,7 +58,7 @@ def read_labels(
         raise InputError(f"{title} has no class '{positive}'. {suggest(positive, classes)}")
     if len(classes) == 2:
         if positive is None:
-            first_is_positive = is_negative(classes[1]) and not is_negative(classes[0])
+            first_is_positive = positive_of(*classes) == classes[0]
         else:
             first_is_positive = fold(positive) == folded[0]
         if first_is_positive:

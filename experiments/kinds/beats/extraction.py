@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from experiments.io.databases.cohort import Cohort, Record
-from experiments.io.tables.labels import is_negative
+from experiments.io.tables.positive_class import is_negative
 from experiments.kinds.beats.sampling import BeatSample, balanced_draw, sample_beats
 from experiments.kinds.beats.settings import BeatSettings
 from experiments.kinds.extraction import Extraction
