@@ -8,7 +8,8 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -78,16 +79,35 @@ class Grid:
     cells: np.ndarray
     lines: np.ndarray
     separator: str
+    has_header: bool = True
+    index: np.ndarray | None = None
+    unnamed: frozenset[str] = frozenset()
+
+    @cached_property
+    def _positions(self) -> dict[str, list[int]]:
+        """The columns that answer to each folded name."""
+        positions: dict[str, list[int]] = {}
+        for at, name in enumerate(self.names):
+            positions.setdefault(fold(name), []).append(at)
+        return positions
 
     def has(self, name: str) -> bool:
         """Return whether a column has this name, in any letter case."""
-        return name in self.names or fold(name) in map(fold, self.names)
+        return fold(name) in self._positions
+
+    def find_label(self, label: str) -> int:
+        """Return the position of the label: a name, failing that a position from 1, or `last`."""
+        if not self.has(label):
+            if fold(label) == "last":
+                return len(self.names) - 1
+            if label.isdecimal() and 1 <= int(label) <= len(self.names):
+                return int(label) - 1
+        return self.find(label)
 
     def find(self, name: str) -> int:
         """Return the position of a column. An exact name wins over one in another letter case."""
-        found = [at for at, own in enumerate(self.names) if own == name]
-        if not found:
-            found = [at for at, own in enumerate(self.names) if fold(own) == fold(name)]
+        alike = self._positions.get(fold(name), [])
+        found = [at for at in alike if self.names[at] == name] or alike
         if not found:
             raise InputError(f"{self.path} has no column '{name}'. {suggest(name, self.names)}")
         if len(found) > 1:
@@ -99,7 +119,8 @@ class Grid:
     def where(self, keep: np.ndarray) -> "Grid":
         """Return the rows where `keep`, a bool array of shape (n_rows,), is true."""
         cells = self.cells if keep.all() else self.cells[keep]
-        return Grid(self.path, self.names, cells, self.lines[keep], self.separator)
+        index = None if self.index is None else self.index[keep]
+        return replace(self, cells=cells, lines=self.lines[keep], index=index)
 
     def place(self, row: int, column: int) -> str:
         """Return a cell's file, line and column name, to start an error message with."""
@@ -112,6 +133,8 @@ def read_grid(
     encoding: str | None = None,
     separator: str | None = None,
     sheet: str | None = None,
+    *,
+    transpose: bool = False,
 ) -> Grid:
     """Read a table, without its titles, blank lines, repeated headers and final summary rows.
 
@@ -126,6 +149,8 @@ def read_grid(
     sheet
         That of a workbook. If None it is the one with the column `key`, else the first.
     """
+    if transpose:
+        raise InputError(f"{path}: features in rows cannot be read yet")
     if path.is_file():
         with path.open("rb") as file:
             magic = file.read(len(_ZIP_SIGNATURE))
