@@ -20,6 +20,17 @@ subsets in compiled code. Start with `kernel.py` for that interface, then read o
 - `networks/`, `simd.py`: building blocks of the compiled kernels.
 """
 
-from classifiers.estimators import KNN, LLGMN, MLP
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from classifiers.estimators import KNN, LLGMN, MLP
 
 __all__ = ["KNN", "LLGMN", "MLP"]
+
+
+def __getattr__(name: str) -> type:
+    """Import an estimator on first use: it needs scikit-learn and numba, which take a second."""
+    if name in __all__:
+        return getattr(import_module("classifiers.estimators"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from experiments import compare, evaluate, extract, predict, run, ui
+from experiments import check, compare, evaluate, extract, predict, run, ui
 from experiments.console import orientation
 from experiments.console.launch import application, guarded
 
@@ -50,6 +50,7 @@ def _report(folder: Annotated[Path, Argument(metavar="DIR", help="An output fold
 
 
 app.command("run")(run.command)
+app.command("check")(check.command)
 app.command("compare")(compare.command)
 app.command("predict")(predict.command)
 app.command("evaluate")(evaluate.command)

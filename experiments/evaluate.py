@@ -12,6 +12,7 @@ from experiments.console.model_options import (
     Decimal,
     Encoding,
     Folder,
+    Labels,
     Leads,
     Sheet,
     Trust,
@@ -34,6 +35,7 @@ def command(
     group: Annotated[
         str | None, Option(metavar="COLUMN", help="The subjects. Default: as in training.")
     ] = None,
+    labels: Labels = None,
     leads: Leads = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
@@ -59,6 +61,7 @@ def command(
         trust=trust,
         label=label,
         group=group,
+        labels=labels,
     )
     result = evaluate(folder, variant, inputs, options)
     if as_json:

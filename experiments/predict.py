@@ -10,6 +10,7 @@ from experiments.console.model_options import (
     Decimal,
     Encoding,
     Folder,
+    Labels,
     Leads,
     Sheet,
     Trust,
@@ -36,6 +37,7 @@ def command(
     probabilities: Annotated[
         bool, Option("--probabilities", help="Add a column p_CLASS for each class.")
     ] = False,
+    labels: Labels = None,
 ) -> None:
     """Print a final model's answers as CSV.
 
@@ -51,7 +53,7 @@ def command(
 
     model = open_model(folder, variant)
     options = PredictOptions(
-        names(leads), qtc, encoding, decimal, sheet, trust, id_column, probabilities
+        names(leads), qtc, encoding, decimal, sheet, trust, id_column, probabilities, labels=labels
     )
     answers = KINDS[model.data.features].answers(model, options, inputs[0])
     print_each(inputs, answers.columns, answers.of, answers.by_row)

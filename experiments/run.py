@@ -3,10 +3,11 @@
 import json
 import logging
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+from experiments.console import table_options as options
 from experiments.console.launch import guarded, launch, names
 
 
@@ -18,32 +19,24 @@ def command(
     data: Annotated[
         str | None, Option(metavar="PATH|NAME", help="A path, a database's name or 'simulated'.")
     ] = None,
-    label: Annotated[
-        str | None, Option(metavar="COLUMN", help="Of a table: the column to predict.")
-    ] = None,
-    group: Annotated[
-        str | None, Option(metavar="COLUMN", help="Of a table: the column of subjects.")
-    ] = None,
-    ignore: Annotated[
-        str | None, Option(metavar="COLUMN,...", help="Of a table: columns to leave out.")
-    ] = None,
-    keep: Annotated[
-        str | None, Option(metavar="COLUMN,...", help="Features that every subset must have.")
-    ] = None,
-    task: Annotated[
-        Literal["classification", "regression"] | None,
-        Option(help="Of a table. Default: guessed from the label."),
-    ] = None,
+    label: options.Label = None,
+    group: options.Group = None,
+    group_pattern: options.GroupPattern = None,
+    id_column: options.Id = None,
+    ignore: options.Ignore = None,
+    keep: options.Keep = None,
+    positive: options.Positive = None,
+    classes: options.Classes = None,
+    labels: options.Labels = None,
+    transpose: options.Transpose = False,
+    task: options.Task = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Output folder. Default: results/NAME-HASH.")
     ] = None,
     repeats: Annotated[int | None, Option(metavar="N", help="Runs of each variant.")] = None,
     seed: Annotated[int | None, Option(metavar="N", help="The seed of the study.")] = None,
     only: Annotated[str | None, Option(metavar="VARIANT,...", help="Run only these.")] = None,
-    settings: Annotated[
-        list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="Change a setting in every variant. Repeatable."),
-    ] = None,
+    settings: options.Settings = None,
     workers: Annotated[
         int | None, Option(metavar="N", help="Most Ray actors. Default: one per free CPU.")
     ] = None,
@@ -73,7 +66,13 @@ def command(
         "data.source": data,
         "data.label": label,
         "data.group": group,
+        "data.group_pattern": group_pattern,
+        "data.id": id_column,
         "data.ignore": names(ignore) or None,
+        "data.positive": positive,
+        "data.classes": classes,
+        "data.labels": labels,
+        "data.transpose": transpose or None,
         "data.task": task,
         "search.keep": names(keep) or None,
         "repeats": repeats,

@@ -1,8 +1,13 @@
 """The base of every section of a spec."""
 
 from collections.abc import Iterable
+from typing import TypeVar
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from orchestrator.errors import InputError, explain
+
+SectionT = TypeVar("SectionT", bound=BaseModel)
 
 Settings = dict[str, object]
 """A user's settings as they stand in TOML: nested tables, or flat by dotted key."""
@@ -19,3 +24,11 @@ class Section(BaseModel):
 
     def _without(self, unused: Iterable[str]) -> Settings:
         return self.model_dump(exclude=set(unused), exclude_none=True)
+
+
+def validated(section: type[SectionT], settings: Settings, prefix: str = "") -> SectionT:
+    """Check a user's settings. `prefix` is where they stand in the spec, for the message."""
+    try:
+        return section.model_validate(settings)
+    except ValidationError as error:
+        raise InputError(explain(section, error, prefix)) from None

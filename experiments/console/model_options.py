@@ -11,6 +11,9 @@ Leads = Annotated[str | None, Option(metavar="NAME,...", help="The ECG signals t
 Encoding = Annotated[str | None, Option(help="Of a table, if it is misjudged.")]
 Decimal = Annotated[Literal[".", ","] | None, Option(help="Of a table, likewise.")]
 Sheet = Annotated[str | None, Option(help="Of a workbook.")]
+Labels = Annotated[
+    Path | None, Option(metavar="FILE", help="A second table, joined on its first column.")
+]
 Trust = Annotated[
     bool, Option("--trust", help="Let the model import a classifier outside scikit-learn.")
 ]

@@ -8,7 +8,9 @@ Kinds never import each other. The other modules here are what they share:
 
 | Module                | What it does                                                    |
 |-----------------------|-----------------------------------------------------------------|
-| `settings.py`         | the keys that every kind has                                    |
+| `settings.py`         | the keys of `[data]` that every kind has                        |
+| `variant_settings.py` | the sections that a variant may change                          |
+| `table_form.py`       | reads a table's cells, in training and afterwards alike         |
 | `report_parts.py`     | what a kind may add to the report                               |
 | `cohort_kind.py`      | the base class of the kinds that measure ECG records            |
 | `classifying_kind.py` | the base class of those among them that give a record a class   |

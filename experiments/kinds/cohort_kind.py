@@ -15,6 +15,7 @@ from experiments.io.databases.labelled_folder import LabelsFile
 from experiments.kinds.extraction import Extraction, cached
 from experiments.kinds.fingerprints import record_print
 from experiments.kinds.kind import Kind, RecordDataT, Source
+from experiments.kinds.settings import TABLE_ONLY_KEYS
 from experiments.kinds.training_data import TrainingData
 from orchestrator.errors import InputError
 from orchestrator.models import Model
@@ -53,7 +54,10 @@ class CohortKind(Kind[RecordDataT, CohortSource]):
     def measure(self, cohort: Cohort, data: RecordDataT, pool: Callable[[], Pool]) -> Extraction:
         """Build the table from the records. It is called only if the cache has no copy."""
 
-    def open(self, data: RecordDataT) -> CohortSource:
+    def open(self, data: RecordDataT, kept: Sequence[str] = ()) -> CohortSource:
+        for key in TABLE_ONLY_KEYS:
+            if getattr(data, key):
+                raise InputError(f"--{key.replace('_', '-')} is for tables, and these are records")
         if data.task == "regression":
             raise InputError("--task regression is for tables: the labels of records are classes")
         if data.source == SIMULATED:

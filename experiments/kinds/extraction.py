@@ -22,6 +22,28 @@ _UNREADABLE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
 
 
 @dataclass(frozen=True)
+class TableNotes:
+    """What the report says of a user's file, and its feature table does not show.
+
+    Attributes
+    ----------
+    label
+        The name of the label's column, which the user may have given by position.
+    dropped
+        The columns that did not become features, with the reason.
+    missing_cells
+        In the other columns. A cell counts once, however many features its column gave.
+    subjects_repeat
+        Whether a subject seems to have several rows that no group keeps together.
+    """
+
+    label: str | None = None
+    dropped: dict[str, str] = field(default_factory=dict)
+    missing_cells: int | None = None
+    subjects_repeat: bool = False
+
+
+@dataclass(frozen=True)
 class Extraction:
     """A feature table, with what was learned while making it.
 
@@ -34,14 +56,14 @@ class Extraction:
     extras
         What new input needs to get the same features, such as a template beat. It is stored as
         JSON, so the kind that wrote it validates it again before use.
-    dropped
-        The columns of a user's file that did not become features, with the reason.
+    notes
+        What was noticed in a user's own table.
     """
 
     table: FeatureTable
     skipped: dict[str, str] = field(default_factory=dict)
     extras: Mapping[str, object] = field(default_factory=dict)
-    dropped: dict[str, str] = field(default_factory=dict)
+    notes: TableNotes = field(default_factory=TableNotes)
 
 
 def cached(key: Sequence[str], extract: Callable[[], Extraction]) -> Extraction:

@@ -8,8 +8,9 @@ from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 from experiments.kinds.extraction import Extraction
 from experiments.kinds.report_parts import ReportParts
-from experiments.kinds.settings import DataSettings, RecordSettings, VariantSettings
+from experiments.kinds.settings import DataSettings, RecordSettings
 from experiments.kinds.training_data import TrainingData
+from experiments.kinds.variant_settings import VariantSettings
 from orchestrator.models import Model
 from orchestrator.runtime.jobs import Plan
 from orchestrator.runtime.pool import Pool
@@ -87,7 +88,8 @@ class PredictOptions:
     """The options of `hivesift predict` and `evaluate`. A kind uses those that apply to it.
 
     `id_column` and `probabilities` add to the answers of `predict`. `label` and `group` name the
-    columns that `evaluate` reads, where they differ from those of the training data.
+    columns that `evaluate` reads, where they differ from those of the training data. `labels` is a
+    second table to join.
     """
 
     leads: Sequence[str] = ()
@@ -100,6 +102,7 @@ class PredictOptions:
     probabilities: bool = False
     label: str | None = None
     group: str | None = None
+    labels: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -178,8 +181,11 @@ class Kind(ABC, Generic[DataT, SourceT]):
         return tuple(key for key in self.data_settings.model_fields if key not in shared)
 
     @abstractmethod
-    def open(self, data: DataT) -> SourceT:
-        """Find the input and check it, without workers. Bad input raises `InputError`."""
+    def open(self, data: DataT, kept: Sequence[str] = ()) -> SourceT:
+        """Find the input and check it, without workers. Bad input raises `InputError`.
+
+        `kept` has the names and patterns of `search.keep`, which must not be left out.
+        """
 
     @abstractmethod
     def outline(self, source: SourceT, data: DataT) -> FeatureTable:

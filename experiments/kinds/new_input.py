@@ -12,10 +12,11 @@ import numpy as np
 from experiments.io.databases.cohort import Record
 from experiments.io.progress import Progress
 from experiments.io.records.wfdb_files import is_record
-from experiments.io.tables.grid import Grid, read_grid
+from experiments.io.tables.grid import Grid
 from experiments.io.text import read_text
 from experiments.kinds.column_matching import matching_values, origins_of
 from experiments.kinds.kind import FinalModel, PredictOptions
+from experiments.kinds.table_form import TableForm, read_table
 from orchestrator.errors import InputError, listing
 from orchestrator.scoring.outcome import Predicted
 from orchestrator.selection.final_model import Predictor, decide
@@ -56,24 +57,33 @@ class TableReader:
     Attributes
     ----------
     data
-        The training's settings for reading cells, with the form of file that the options give.
+        The training's settings for reading cells, with the encoding and so on of the options.
+    form
+        That of the training file.
     """
 
     def __init__(self, final: FinalModel[Any], options: PredictOptions) -> None:
         self._origins = origins_of(final.model.features, final.extras)
-        # A new file need not have the form of the training file, so that is detected afresh.
-        form = {
+        self.form = TableForm.of(final.extras)
+        # A new file need not be saved like the training file, so that is detected afresh.
+        saved_as = {
             "encoding": options.encoding or None,
             "separator": None,
             "decimal": options.decimal,
             "sheet": options.sheet or None,
+            "labels": str(options.labels) if options.labels else None,
         }
-        self.data = final.data.model_copy(update=form)
+        self.data = final.data.model_copy(update=saved_as)
 
     def grid(self, path: Path) -> Grid:
-        """Read the cells of a text table or a workbook."""
-        key = self._origins[0].column
-        return read_grid(path, key, self.data.encoding, self.data.separator, self.data.sheet)
+        """Read a table's cells, and give its columns the names that they had in training."""
+        key = "last" if self.form.bare_columns else self._origins[0].column
+        grid = read_table(path, self.data, key, label=None).grid
+        if self.data.transpose and not grid.has(self._origins[0].column):
+            # A few new samples are more often typed as rows.
+            unturned = self.data.model_copy(update={"transpose": False})
+            grid = read_table(path, unturned, key, label=None).grid
+        return self.form.named_as_in_training(grid)
 
     def values(self, grid: Grid) -> np.ndarray:
         """Return the model's features, in shape (n_rows, n_features)."""

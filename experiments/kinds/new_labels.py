@@ -14,9 +14,11 @@ from experiments.io.printable import printable
 from experiments.io.tables.cells import categories, category_key, number_column
 from experiments.io.tables.grid import Grid, read_grid
 from experiments.io.tables.labels import labelled_rows, read_groups
+from experiments.io.tables.merged_classes import renamed
 from experiments.io.text import fold
 from experiments.kinds.column_matching import positions_among
 from experiments.kinds.kind import PredictOptions
+from experiments.kinds.new_input import TableReader
 from experiments.kinds.settings import DataSettings
 from orchestrator.errors import InputError, counted, listing, suggest
 from orchestrator.scoring.outcome import Outcome
@@ -25,7 +27,7 @@ log = logging.getLogger("hivesift")
 
 
 def table_labels(
-    grid: Grid, outcome: Outcome, data: DataSettings, options: PredictOptions
+    grid: Grid, outcome: Outcome, reader: TableReader, options: PredictOptions
 ) -> tuple[np.ndarray, np.ndarray]:
     """Read a new table's labels, and warn of the rows that cannot be scored.
 
@@ -35,13 +37,14 @@ def table_labels(
         Whether a row has a label that the model could predict.
     labels : array of shape (n_usable_rows,)
     """
-    name = options.label or data.label or "label"
-    if not grid.has(name):
+    data, form = reader.data, reader.form
+    name = form.label or data.label or "label"
+    if not options.label and not grid.has(name):
         raise InputError(
-            f"{grid.path} has no column '{name}' with the true labels; --label names another. "
-            f"{suggest(name, grid.names)}"
+            f"{grid.path} has no column '{name}' with the true labels; --label names another, "
+            f"and --labels a file that has them. {suggest(name, grid.names)}"
         )
-    column = grid.find(name)
+    column = grid.find_label(options.label) if options.label else grid.find(name)
     title = f"{grid.path}, column '{grid.names[column]}'"
     if not outcome.classes:
         values = number_column(grid, column, data.decimal, data.missing)
@@ -51,6 +54,8 @@ def table_labels(
         _check_labelled(grid, labelled, title)
         return labelled, values[labelled]
 
+    if form.new_names:
+        grid = renamed(grid, column, form.new_names)
     codes, texts = categories(grid.cells[:, column], data.missing)
     labelled = codes >= 0
     _check_labelled(grid, labelled, title)
@@ -86,7 +91,9 @@ def table_subjects(grid: Grid, data: DataSettings, options: PredictOptions) -> l
     """Return a key for each row's subject. One name is one subject, in whichever file."""
     name = options.group or data.group
     if name and (options.group or grid.has(name)):
-        return [category_key(subject) for subject in read_groups(grid, grid.find(name))]
+        is_as_in_training = fold(name) == fold(data.group or "")
+        pattern = data.group_pattern if is_as_in_training else None
+        return [category_key(subject) for subject in read_groups(grid, grid.find(name), pattern)]
     if name:
         log.warning(
             "%s has no column '%s', so each row counts as a subject; --group names another.",

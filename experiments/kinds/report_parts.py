@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
 from experiments.display.text_table import TextTable
-from experiments.kinds.settings import VariantSettings
+from experiments.kinds.variant_settings import VariantSettings
 from orchestrator.scoring.outcome import Outcome
 
 # Every command and worker imports the kinds, and must not wait for Matplotlib.

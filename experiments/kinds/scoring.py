@@ -47,7 +47,7 @@ def score_tables(
         grid = reader.grid(path)
         found = dict(zip(final.model.features, reader.values(grid).T, strict=True))
         found |= _further_columns(final, grid, reader.data)
-        usable, labels = table_labels(grid, final.outcome, reader.data, options)
+        usable, labels = table_labels(grid, final.outcome, reader, options)
         by_table.append({name: column[usable] for name, column in found.items()})
         truth.append(labels)
         subjects += table_subjects(grid.where(usable), reader.data, options)

@@ -1,4 +1,4 @@
-"""The settings that all kinds have. A kind adds its own by subclassing these.
+"""The `[data]` settings that all kinds have. A kind adds its own by subclassing these.
 
 A spec may hold the keys of any kind. So `registry.py` joins all the subclasses into one class,
 whose instances serve as any kind's settings.
@@ -9,9 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Field
 
 from orchestrator.scoring.outcome import Task
-from orchestrator.scoring.settings import ProtocolSettings
 from orchestrator.sections import Section
-from orchestrator.selection.settings import ClassifierSettings, SearchSettings
 
 
 def _as_text(value: Any) -> Any:
@@ -20,9 +18,23 @@ def _as_text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float) else value
 
 
+def _as_class_list(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    members = {
+        name: _as_text(old if isinstance(old, list) else [old]) for name, old in value.items()
+    }
+    return ",".join(f"{name}={'+'.join(old)}" for name, old in members.items())
+
+
 # A column or a class may be called 1, which TOML reads as a number.
 Name = Annotated[str | None, BeforeValidator(_as_text)]
 Names = Annotated[list[str], BeforeValidator(_as_text)]
+# As on the command line, or as a TOML table: { impaired = ["MCI", "AD"], healthy = "CN" }.
+ClassList = Annotated[str | None, BeforeValidator(_as_class_list)]
+
+TABLE_ONLY_KEYS = ("group_pattern", "id", "classes", "labels", "transpose")
+"""The keys of `[data]` that mean nothing for a folder of records."""
 
 
 class DataSettings(Section):
@@ -38,7 +50,12 @@ class DataSettings(Section):
     label: Name = Field(None, description="the column to predict")
     task: Task | None = Field(None, description="of a table; by default guessed from the label")
     group: Name = Field(None, description="the column of subjects")
-    ignore: Names = Field([], description="columns that are no features")
+    group_pattern: str | None = Field(None, description="finds the subject within that column")
+    id: Name = Field(None, description="the column that names the rows")
+    ignore: Names = Field([], description="columns that are no features, by name or pattern")
+    classes: ClassList = Field(None, description="the classes to keep or merge: a=X+Y,b=Z")
+    labels: str | None = Field(None, description="a second table, joined on its first column")
+    transpose: bool = Field(False, description="whether the features are in rows")
     positive: Name = Field(None, description="of two classes, the one to detect")
     missing: Names = Field([], description="further spellings of a missing value")
     encoding: str | None = None
@@ -59,12 +76,3 @@ class RecordSettings(DataSettings):
     """The `[data]` section of a kind that measures ECG records."""
 
     lead: Name = Field(None, description="the ECG signal; default lead II or the first")
-
-
-class VariantSettings(Section):
-    """The sections that a variant may change. A kind may add a section of its own."""
-
-    data: DataSettings = DataSettings()
-    search: SearchSettings = SearchSettings()
-    classifier: ClassifierSettings = ClassifierSettings()
-    protocol: ProtocolSettings = ProtocolSettings()

@@ -56,6 +56,8 @@ class DataSummary:
         The columns of the first variant's table, and its cells without a value.
     dropped : dict of str to str
         The file's columns that were left out, with the reason.
+    subjects_repeat : bool
+        Whether a subject seems to have several rows that no group kept together.
     """
 
     name: str
@@ -74,6 +76,12 @@ class DataSummary:
     features: int | None = None
     missing: int | None = None
     dropped: dict[str, str] = field(default_factory=dict)
+    subjects_repeat: bool = False
+
+    @property
+    def units(self) -> str:
+        """What the held-out score speaks for: new "subjects", or only new "rows"."""
+        return "rows" if self.subjects_repeat else "subjects"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,9 +8,9 @@ from experiments.io.databases.catalogue import is_named
 from experiments.io.formats import SPEC_FORMAT, check_format
 from experiments.io.text import fold, read_text
 from experiments.specs.overrides import flattened, merged, nested, without
-from experiments.specs.spec import READING_KEYS, Spec, validated
+from experiments.specs.spec import READING_KEYS, Spec
 from orchestrator.errors import InputError, suggest
-from orchestrator.sections import Settings
+from orchestrator.sections import Settings, validated
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
 
@@ -54,8 +54,12 @@ def _build(settings: Settings, folder: Path, changes: Settings, only: Sequence[s
     draft = validated(Spec, settings)
 
     # A path in a file is relative to that file, and one on the command line to where it was typed.
-    start = Path.cwd() if "data.source" in flattened(changes) else folder
-    settings = merged(settings, {"data": {"source": _located(draft.data.source, start)}})
+    start = dict.fromkeys(flattened(changes), Path.cwd())
+    paths = {"source": _located(draft.data.source, start.get("data.source", folder))}
+    if draft.data.labels:
+        labels = start.get("data.labels", folder) / Path(draft.data.labels).expanduser()
+        paths["labels"] = str(labels.resolve())
+    settings = merged(settings, {"data": paths})
     _check_variants(draft, only)
     settings["variants"] = {
         name: without(overrides, changes)

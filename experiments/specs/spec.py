@@ -3,24 +3,21 @@
 import hashlib
 import json
 from functools import cached_property
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import tomli_w
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import Field
 
 from experiments.io.formats import SPEC_FORMAT
 from experiments.kinds.kind import Kind
 from experiments.kinds.registry import KINDS, AnyVariantSettings
 from experiments.kinds.settings import DataSettings
 from experiments.specs.overrides import flattened, merged
-from orchestrator.errors import InputError, explain
 from orchestrator.runtime.settings import ExecutionSettings
 from orchestrator.scoring.outcome import Outcome
-from orchestrator.sections import Section, Settings
+from orchestrator.sections import Section, Settings, validated
 from orchestrator.selection.auto.plan import UNUSED_KEYS, default_repeats
 from orchestrator.selection.settings import AUTO
-
-SectionT = TypeVar("SectionT", bound=BaseModel)
 
 READING_KEYS = frozenset(f"data.{key}" for key in DataSettings.READING_KEYS)
 
@@ -128,11 +125,3 @@ class Spec(Variant):
         # The variants come last in the file.
         settings["variants"] = settings.pop("variants")
         return tomli_w.dumps(settings)
-
-
-def validated(section: type[SectionT], settings: Settings, prefix: str = "") -> SectionT:
-    """Check a user's settings. `prefix` is where they stand in the spec, for the message."""
-    try:
-        return section.model_validate(settings)
-    except ValidationError as error:
-        raise InputError(explain(section, error, prefix)) from None

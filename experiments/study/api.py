@@ -43,8 +43,15 @@ def run_study(
     experiment: str | Path,
     data: str | Path | pd.DataFrame | None = None,
     *,
-    label: str | None = None,
+    label: str | int | None = None,
     group: str | None = None,
+    group_pattern: str | None = None,
+    id: str | None = None,
+    ignore: Sequence[str] = (),
+    positive: str | None = None,
+    classes: str | Mapping[str, str | Sequence[str]] | None = None,
+    labels: str | Path | pd.DataFrame | None = None,
+    transpose: bool = False,
     task: Task | None = None,
     keep: Sequence[str] = (),
     repeats: int | None = None,
@@ -64,10 +71,26 @@ def run_study(
         The name of a built-in study, or the path of a spec.
     data : str, Path or DataFrame, optional
         A table, a folder of records, a database's name or "simulated". By default the spec's.
-    label : str, optional
-        Of a table: the column to predict.
+    label : str or int, optional
+        Of a table: the column to predict, by its name, its position from 1, or "last".
     group : str, optional
         Of a table: the column that says whose row it is.
+    group_pattern : str, optional
+        A regular expression whose first capture group is the subject within `group`.
+    id : str, optional
+        Of a table: the column that names the rows, and is no feature.
+    ignore : sequence of str, optional
+        Of a table: the columns to leave out, by name or shell pattern.
+    positive : str, optional
+        Of two classes, the one that sensitivity is about. By default the one that names the
+        condition.
+    classes : str or mapping, optional
+        Of a table: the classes to merge, such as `{"impaired": ["MCI", "AD"], "healthy": "CN"}`.
+        Those not listed are dropped.
+    labels : str, Path or DataFrame, optional
+        A second table that has the label. It is joined on its first column.
+    transpose : bool, optional
+        Whether the table has its features in rows.
     task : {"classification", "regression"}, optional
         Of a table: whether the label is a class or a number. By default it is guessed.
     keep : sequence of str, optional
@@ -98,19 +121,25 @@ def run_study(
     InputError
         If the spec or the data cannot be used.
     """
-    source = _as_file(data) if isinstance(data, pd.DataFrame) else data
     arguments = {
-        "data.source": source and str(source),
+        "data.source": _as_path(data),
         "data.label": label,
         "data.group": group,
+        "data.group_pattern": group_pattern,
+        "data.id": id,
+        "data.ignore": _as_list(ignore) or None,
+        "data.positive": positive,
+        "data.classes": classes,
+        "data.labels": _as_path(labels),
+        "data.transpose": transpose or None,
         "data.task": task,
-        "search.keep": ([keep] if isinstance(keep, str) else list(keep)) or None,
+        "search.keep": _as_list(keep) or None,
         "repeats": repeats,
         "seed": seed,
     }
     changes = dict(settings or {})
     changes |= {key: value for key, value in arguments.items() if value is not None}
-    spec = load_spec(experiment, changes, [only] if isinstance(only, str) else only)
+    spec = load_spec(experiment, changes, _as_list(only))
     with Tracker(tracking_uri) as tracker:
         study = conduct(spec, tracker, Path(out) if out else None, workers, address)
 
@@ -119,6 +148,16 @@ def run_study(
     runs["features"] = runs["features"].map(";".join)
     features = _as_frame(feature_rows(study.features, simulated))
     return StudyResult(runs, features, study.summary.as_json(), study.folder)
+
+
+def _as_list(names: Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _as_path(table: str | Path | pd.DataFrame | None) -> str | None:
+    if table is None:
+        return None
+    return str(_as_file(table) if isinstance(table, pd.DataFrame) else table)
 
 
 def _as_file(frame: pd.DataFrame) -> Path:

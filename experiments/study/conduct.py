@@ -16,6 +16,7 @@ from experiments.results.report.verdict import study_cautions
 from experiments.results.write import StudyOutput, write_results
 from experiments.specs.spec import Spec, Variant
 from experiments.study.baselines import run_baselines
+from experiments.study.changed_reading import explain_changed_reading
 from experiments.study.evidence import weigh_evidence
 from experiments.study.final_models import final_features, fit_final_models
 from experiments.study.identity import identify
@@ -60,10 +61,12 @@ def conduct(
     variants = spec.resolved
     notices: list[str] = []
     with noting_warnings(notices):
-        source = spec.kind.open(spec.data)
+        kept = [name for variant in variants.values() for name in variant.search.keep]
+        source = spec.kind.open(spec.data, kept)
         check_variants(source, variants, spec.seed)
     identity = identify(spec, source.digest, out)
     digest, folder = identity.digest, identity.folder
+    explain_changed_reading(spec, source, identity)
 
     with (
         claim(folder, digest, identity.plug_ins) as folder_id,

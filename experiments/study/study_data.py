@@ -47,6 +47,10 @@ class StudyData:
         """Describe the data. The variants share their rows, so the first one's table will do."""
         name, variant = next(iter(self.variants.items()))
         table = self.extractions[name].table
+        notes = self.extractions[name].notes
+        missing = notes.missing_cells
+        if missing is None:
+            missing = int(np.isnan(table.values).sum())
         classes = table.outcome.classes
         # The table of a kind without baselines holds marks or signals, not labelled features.
         is_plain = variant.kind.has_baselines
@@ -62,12 +66,13 @@ class StudyData:
             skipped=list(self.skipped),
             skipped_because=self.skipped,
             task=table.outcome.task,
-            label=variant.data.label,
+            label=notes.label or variant.data.label,
             positive=classes[1] if len(classes) == 2 else None,
             class_rows=class_rows if len(classes) > 1 else {},
             features=len(table.names) if is_plain else None,
-            dropped=self.extractions[name].dropped,
-            missing=int(np.isnan(table.values).sum()) if is_plain else None,
+            missing=missing if is_plain else None,
+            dropped=notes.dropped,
+            subjects_repeat=notes.subjects_repeat,
         )
 
     def example(self, defaults: Variant, runs: Sequence[Run]) -> object | None:

@@ -8,7 +8,6 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from sklearn.model_selection import KFold, StratifiedGroupKFold, StratifiedKFold
 
 from classifiers.kernel import Split
 
@@ -49,6 +48,9 @@ def stratified_folds(strata: np.ndarray, groups: np.ndarray, folds: int, seed: i
     list of (training rows, test rows)
         One for each fold; fewer than asked only if there are fewer subjects.
     """
+    # scikit-learn takes over a second to import, which reading a table need not pay.
+    from sklearn.model_selection import KFold, StratifiedGroupKFold, StratifiedKFold
+
     subjects = Subjects.of(strata, groups)
     folds = min(folds, len(subjects.first_row))
     with warnings.catch_warnings():

@@ -1,14 +1,15 @@
 """The class and the subject of each row of a grid."""
 
 import logging
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from experiments.io.tables.cells import categories
+from experiments.io.printable import printable
+from experiments.io.tables.cells import categories, category_key
 from experiments.io.tables.grid import Grid
 from experiments.io.tables.positive_class import positive_of
-from experiments.io.text import fold
 from orchestrator.errors import InputError, listing, suggest
 
 log = logging.getLogger("hivesift")
@@ -27,8 +28,7 @@ def read_labels(
     grid, column
         The table, and the position of its labels.
     positive
-        The positive one of two classes. If None, it is the second in sorted order, unless that
-        one alone reads as negative.
+        The positive one of two classes. If None, `positive_of` chooses.
     missing
         Further texts that mean a missing label.
 
@@ -53,19 +53,19 @@ def read_labels(
     labelled = labels >= 0
     grid = labelled_rows(grid, labelled)
     labels = labels[labelled]
-    folded = [fold(name) for name in classes]
-    if positive is not None and fold(positive) not in folded:
+    folded = [category_key(name) for name in classes]
+    if positive is not None and category_key(positive) not in folded:
         raise InputError(f"{title} has no class '{positive}'. {suggest(positive, classes)}")
     if len(classes) == 2:
         if positive is None:
             first_is_positive = positive_of(*classes) == classes[0]
         else:
-            first_is_positive = fold(positive) == folded[0]
+            first_is_positive = category_key(positive) == folded[0]
         if first_is_positive:
             labels = 1 - labels
             classes = classes[::-1]
         if positive is None:
-            log.info("The positive class is '%s'; data.positive sets another.", classes[1])
+            log.info("The positive class is '%s'; --positive sets another.", classes[1])
     return grid, labels, tuple(classes)
 
 
@@ -77,9 +77,32 @@ def labelled_rows(grid: Grid, labelled: np.ndarray) -> Grid:
     return grid.where(labelled)
 
 
-def read_groups(grid: Grid, column: int) -> list[str]:
-    """Return each row's subject, with one spelling for each. None may be missing."""
-    groups, names = categories(grid.cells[:, column])
+def read_groups(grid: Grid, column: int, pattern: str | None = None) -> list[str]:
+    """Return each row's subject, with one spelling for each. None may be missing.
+
+    With a `pattern`, the subject is its first capture group, in any letter case.
+    """
+    cells = grid.cells[:, column] if pattern is None else _captured(grid, column, pattern)
+    groups, names = categories(cells)
     if (groups < 0).any():
         raise InputError(f"{grid.place(int(groups.argmin()), column)}: the subject is missing")
     return [names[group] for group in groups.tolist()]
+
+
+def _captured(grid: Grid, column: int, pattern: str) -> np.ndarray:
+    try:
+        regex = re.compile(pattern, re.IGNORECASE)
+    except (re.error, OverflowError) as error:
+        raise InputError(f"--group-pattern '{pattern}' is no regular expression: {error}") from None
+    if not regex.groups:
+        raise InputError(f"--group-pattern '{pattern}' needs round brackets around the subject")
+    subjects = []
+    for row, name in enumerate(grid.cells[:, column].tolist()):
+        match = regex.search(name)
+        if not match or not match[1]:
+            raise InputError(
+                f"{grid.place(row, column)}: --group-pattern '{pattern}' finds no subject in "
+                f"'{printable(name)}'"
+            )
+        subjects.append(match[1])
+    return np.array(subjects, dtype=np.dtypes.StringDType())

@@ -39,7 +39,7 @@ from experiments.kinds.qt.settings import QTDataSettings, QTVariantSettings, as_
 from experiments.kinds.qt.table import QTTable, as_qt_table
 from experiments.kinds.qt.validation import score_marks
 from experiments.kinds.qt.within_record import WithinRecordPlan
-from experiments.kinds.settings import VariantSettings
+from experiments.kinds.variant_settings import VariantSettings
 from orchestrator.errors import InputError
 from orchestrator.runtime.jobs import Plan
 from orchestrator.runtime.pool import Pool

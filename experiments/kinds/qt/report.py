@@ -12,7 +12,7 @@ from experiments.display.text_table import TextTable, number
 from experiments.kinds.qt.example import QTExample
 from experiments.kinds.qt.settings import as_qt
 from experiments.kinds.report_parts import ReportParts, VariantFigures, Verdict
-from experiments.kinds.settings import VariantSettings
+from experiments.kinds.variant_settings import VariantSettings
 from orchestrator.scoring.outcome import Outcome
 
 if TYPE_CHECKING:

@@ -17,7 +17,6 @@ from experiments.kinds.extraction import Extraction
 from experiments.kinds.kind import FinalModel
 from experiments.kinds.new_input import Measurement, require_record
 from experiments.kinds.report_parts import ReportParts
-from experiments.kinds.settings import VariantSettings
 from experiments.kinds.strips.extraction import (
     read_strips,
     sample_names,
@@ -27,6 +26,7 @@ from experiments.kinds.strips.extraction import (
 )
 from experiments.kinds.strips.plan import SignalPlan
 from experiments.kinds.strips.settings import StripSettings
+from experiments.kinds.variant_settings import VariantSettings
 from orchestrator.runtime.jobs import Plan
 from orchestrator.runtime.pool import Pool
 from orchestrator.table import FeatureTable

@@ -1,73 +1,15 @@
-"""A user's own table: a text file or a workbook with a column to predict.
+"""A user's own table: a file with a column to predict.
 
-`reading.py` turns the file into features, and `audit.py` warns of what could leak the label.
+Start at `reading.py`, which turns the file into features. `roles.py` says which columns are
+offered, `columns.py` codes them, and `guards/` finds what would flatter the score. `overview.py`
+is what `check` prints. `table_kind.py` has the kind itself.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-
-from experiments.io.databases.catalogue import is_named
-from experiments.kinds.answering import table_answers
-from experiments.kinds.extraction import Extraction
-from experiments.kinds.kind import Answers, FinalModel, Kind, PredictOptions, Scored, Source
-from experiments.kinds.report_parts import ReportParts
-from experiments.kinds.scoring import score_tables
-from experiments.kinds.settings import DataSettings
-from experiments.kinds.table.reading import user_table
-from orchestrator.errors import InputError
-from orchestrator.runtime.pool import Pool
-from orchestrator.table import FeatureTable
+from importlib import import_module
 
 
-@dataclass(frozen=True)
-class TableSource(Source):
-    """A file that is read already, since that takes no workers."""
-
-    extraction: Extraction
-
-
-class TableKind(Kind[DataSettings, TableSource]):
-    """Selects among the columns of a file. `Kind` documents the methods."""
-
-    data_settings = DataSettings
-    report = ReportParts(rows="rows")
-
-    @property
-    def data_keys(self) -> tuple[str, ...]:
-        # It adds no keys. Its table is decided by those that say how a file is read.
-        return tuple(key for key in DataSettings.READING_KEYS if key != "source")
-
-    def open(self, data: DataSettings) -> TableSource:
-        if is_named(data.source):
-            raise InputError(
-                f"'{data.source}' holds ECG records, not a table. "
-                "Give --data a file, or set data.features"
-            )
-        extraction = user_table(data)
-        return TableSource(Path(data.source).name, extraction.table.digest, extraction)
-
-    def outline(self, source: TableSource, data: DataSettings) -> FeatureTable:
-        return source.extraction.table
-
-    def extract(
-        self, source: TableSource, data: DataSettings, pool: Callable[[], Pool]
-    ) -> Extraction:
-        return source.extraction
-
-    def answers(
-        self, model: FinalModel[DataSettings], options: PredictOptions, first: Path
-    ) -> Answers:
-        return table_answers(model, options)
-
-    def score(
-        self,
-        model: FinalModel[DataSettings],
-        options: PredictOptions,
-        inputs: Sequence[Path],
-        metric: str,
-    ) -> Scored:
-        return score_tables(model, options, inputs, metric)
-
-
-KIND = TableKind()
+def __getattr__(name: str) -> object:
+    """Import the kind on first use. It brings the models, which `check` must not wait for."""
+    if name == "KIND":
+        return import_module("experiments.kinds.table.table_kind").KIND
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

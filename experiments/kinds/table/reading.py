@@ -1,19 +1,26 @@
 """A user's own file as a feature table."""
 
 import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from experiments.io.tables.grid import Grid, read_grid
+from experiments.io.printable import printable
+from experiments.io.tables.cells import categories
+from experiments.io.tables.grid import Grid
 from experiments.io.tables.labels import read_groups, read_labels
+from experiments.io.tables.merged_classes import listed_rows, new_class_names, renamed
 from experiments.io.tables.numeric_labels import is_quantity, read_numeric_labels
-from experiments.kinds.column_matching import origins_as_extras
-from experiments.kinds.extraction import Extraction
+from experiments.kinds.column_matching import Origin, origins_as_extras
+from experiments.kinds.extraction import Extraction, TableNotes
 from experiments.kinds.settings import DataSettings
-from experiments.kinds.table.audit import audit
 from experiments.kinds.table.columns import read_features
-from orchestrator.errors import InputError
+from experiments.kinds.table.guards import suspicions
+from experiments.kinds.table.roles import left_out_columns
+from experiments.kinds.table_form import TableForm, read_table
+from orchestrator.errors import InputError, counted
 from orchestrator.scoring.classes import Classes
 from orchestrator.scoring.numbers import Numbers
 from orchestrator.scoring.outcome import Outcome
@@ -22,73 +29,102 @@ from orchestrator.table import FeatureTable, encode
 log = logging.getLogger("hivesift")
 
 
-def user_table(data: DataSettings) -> Extraction:
+def user_table(data: DataSettings, kept: Sequence[str] = ()) -> Extraction:
     """Read a file into a table, and log what was assumed and what looks like a leak.
 
     Parameters
     ----------
     data
         The file, how to read it, and which columns are the label, the subject or ignored.
+    kept
+        Names and patterns of columns that are features even if they look like bookkeeping.
 
     Returns
     -------
     Extraction
-        Its extras hold each feature's `Origin`, by which `predict` finds it in a new file.
+        Its extras hold each feature's `Origin` and the `TableForm`, by which `predict` finds the
+        features in a new file.
     """
     if not data.label:
         raise InputError(
             "name the column that holds the classes, or the number to predict, with --label"
         )
-    grid = read_grid(Path(data.source), data.label, data.encoding, data.separator, data.sheet)
-    label_column = grid.find(data.label)
+    if data.group_pattern and not data.group:
+        raise InputError("--group-pattern needs --group, the column that it is applied to")
+    whole = read_table(Path(data.source), data, data.label, data.label)
+    grid = whole.grid
+    label_column = grid.find(whole.label or data.label)
     group_column = grid.find(data.group) if data.group else None
     if group_column == label_column:
         raise InputError("--label and --group name the same column")
 
-    all_lines = grid.lines
-    # The grid comes back without the rows that have no label.
+    # The grid comes back without the rows that have no label, or one that is not wanted.
+    grid, new_names = _chosen_classes(grid, label_column, data)
     grid, labels, outcome = _labels(grid, label_column, data)
-    row_numbers = np.searchsorted(all_lines, grid.lines) + 1
-    owners = [] if group_column is None else read_groups(grid, group_column)
+    row_numbers = np.searchsorted(whole.grid.lines, grid.lines) + 1
+    owners = [] if group_column is None else read_groups(grid, group_column, data.group_pattern)
     subjects = encode(owners or range(len(labels)))
 
-    not_features = {label_column, group_column, *map(grid.find, data.ignore)}
-    columns = [column for column in range(len(grid.names)) if column not in not_features]
-    features = read_features(grid, columns, data)
-    values, origins = features.values, features.origins
+    others = [at for at in range(len(grid.names)) if at not in (label_column, group_column)]
+    left_out = left_out_columns(replace(whole, grid=grid), others, data, kept)
+    features = read_features(grid, [column for column in others if column not in left_out], data)
+    origins = features.origins
     subject_names = tuple(dict.fromkeys(owners))
     table = FeatureTable(
-        values, tuple(origins), labels, outcome, subjects, subject_names, row_numbers
+        features.values, tuple(origins), labels, outcome, subjects, subject_names, row_numbers
     )
 
-    if n_missing := int(np.isnan(values).sum()):
-        log.info("%s: %d missing values are imputed inside each fold.", grid.path.name, n_missing)
-    offered = [grid.names[column] for column in columns]
-    for warning in audit(table, offered, grid, grouped=group_column is not None):
-        log.warning("%s: %s", grid.path.name, warning)
-    used = {origin.column for origin in origins.values()}
-    dropped = {grid.names[grid.find(name)]: "named by --ignore" for name in data.ignore}
-    dropped |= {name: "empty, or text that is no category" for name in offered if name not in used}
-    return Extraction(table, extras=origins_as_extras(origins), dropped=dropped)
+    if n_missing := _missing_cells(table, origins):
+        missing = counted(n_missing, "missing value")
+        log.info("%s: %s, imputed inside each fold.", grid.path.name, missing)
+    found = suspicions(table, origins, grid, others, group_column)
+    for suspicion in found:
+        log.warning("%s: %s", grid.path.name, printable(suspicion.text))
+
+    label = grid.names[label_column]
+    dropped = {grid.names[column]: reason for column, reason in left_out.items()}
+    subjects_repeat = any(suspicion.subjects_repeat for suspicion in found)
+    notes = TableNotes(label, dropped | features.dropped, n_missing, subjects_repeat)
+    own_columns = [name for name in grid.names if name not in whole.from_second]
+    form = TableForm(label, new_names, [] if grid.has_header else own_columns)
+    return Extraction(table, extras={**origins_as_extras(origins), **form.as_extras()}, notes=notes)
+
+
+def _chosen_classes(grid: Grid, column: int, data: DataSettings) -> tuple[Grid, dict[str, str]]:
+    """Apply `data.classes`. Return the rows that stay, and the new name of each class."""
+    if not data.classes:
+        return grid, {}
+    if data.task == "regression":
+        raise InputError("--classes merges classes, and --task regression predicts a number")
+    _, classes = categories(grid.cells[:, column], data.missing)
+    new_names = new_class_names(data.classes, classes)
+    grid = listed_rows(grid, column, new_names, data.missing)
+    return renamed(grid, column, new_names), new_names
+
+
+def _missing_cells(table: FeatureTable, origins: Mapping[str, Origin]) -> int:
+    """Count the missing cells of the file. The features of one text column share theirs."""
+    gaps = np.isnan(table.values).sum(axis=0).tolist()
+    return sum({one.column: n for one, n in zip(origins.values(), gaps, strict=True)}.values())
 
 
 def _labels(grid: Grid, column: int, data: DataSettings) -> tuple[Grid, np.ndarray, Outcome]:
     """Return the rows that have a label, their labels of shape (n_rows,), and what those mean."""
     title = f"{grid.path.name}: '{grid.names[column]}'"
-    if data.task:
+    if data.task or data.classes:
         is_number = data.task == "regression"
     else:
         is_number = is_quantity(grid, column, data.decimal, data.missing)
     if not is_number:
         grid, labels, classes = read_labels(grid, column, data.positive, data.missing)
         outcome = Classes(classes)
-        if not data.task and outcome.named_by_numbers:
+        if not (data.task or data.classes) and outcome.named_by_numbers:
             log.info("%s is read as classes; --task regression reads it as a number.", title)
         return grid, labels, outcome
 
     if data.positive is not None:
         raise InputError(
-            f"{title} is read as a number, so data.positive names no class. "
+            f"{title} is read as a number, so --positive names no class. "
             "Leave it out, or use --task classification"
         )
     grid, labels = read_numeric_labels(grid, column, data.decimal, data.missing)

@@ -11,7 +11,7 @@ _MOST_NAMED = 20
 
 def key_facts(data: DataSummary) -> list[str]:
     """Return a few words each on the size of the data and on what is predicted."""
-    facts = [counted(data.rows, "row"), counted(data.groups, "subject")]
+    facts = [counted(data.rows, "row"), _subjects(data)]
     if data.skipped:
         facts.append(f"{counted(len(data.skipped), 'record')} skipped")
     if len(data.classes) == 2:
@@ -33,9 +33,7 @@ def description(data: DataSummary, rows: str) -> list[str]:
     `rows` says what a row is, as in `ReportParts`.
     """
     source = "simulated data" if data.simulated else data.name
-    sentences = [
-        f"We analysed {data.rows:,} {rows} from {counted(data.groups, 'subject')} ({source})."
-    ]
+    sentences = [f"We analysed {data.rows:,} {rows} from {_subjects(data)} ({source})."]
     outcome = f"The outcome, '{data.label}'," if data.label else "The outcome"
     if data.class_rows:
         classes = [
@@ -54,6 +52,12 @@ def description(data: DataSummary, rows: str) -> list[str]:
             gaps = f"{counted(data.missing, 'value')} missing ({100 * share:.2g}%)"
         sentences.append(f"The table had {counted(data.features, 'feature')}, with {gaps}.")
     return sentences
+
+
+def _subjects(data: DataSummary) -> str:
+    if data.subjects_repeat:
+        return "an unknown number of subjects"
+    return counted(data.groups, "subject")
 
 
 def problems(summary: Summary, notices: Sequence[str]) -> list[str]:

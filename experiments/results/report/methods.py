@@ -50,7 +50,7 @@ def methods_paragraph(spec: Spec, summary: Summary, weighed: bool) -> str:
     if any(variant.held_out_interval for variant in summary.variants.values()):
         sentences.append(
             "Confidence intervals and permutation tests of the held-out predictions took the "
-            "subject as their unit."
+            f"{summary.data.units.removesuffix('s')} as their unit."
         )
     sentences += baseline_methods(summary)
     sentences += _comparison_sentences(spec, summary)
@@ -118,10 +118,11 @@ def _feature_selection(variant: Variant, summary: Summary) -> list[str]:
     if summary.data.classes:
         sentences.append(_imbalance_sentence(variant))
     if protocol.outer_folds:
+        unit = summary.data.units.removesuffix("s")
         sentences.append(
             f"Performance ({metric}) was estimated by nested cross-validation: all of these steps "
-            f"were redone inside each of {protocol.outer_folds} outer folds by subject, and the "
-            "predictions for unseen subjects were pooled."
+            f"were redone inside each of {protocol.outer_folds} outer folds by {unit}, and the "
+            f"predictions for unseen {unit}s were pooled."
         )
     if protocol.shuffles:
         sentences.append("For the score of chance, the search was redone with shuffled labels.")

@@ -39,8 +39,11 @@ _MEANINGS = {
 }
 
 
-def standings(scores: Sequence[Standing], best: VariantSummary) -> Picture:
-    """Draw the best variant's held-out score, which comes first, and those to set it against."""
+def standings(scores: Sequence[Standing], best: VariantSummary, units: str) -> Picture:
+    """Draw the best variant's held-out score, which comes first, and those to set it against.
+
+    `units` is as in `DataSummary`.
+    """
     titles = [one.title for one in scores]
     figure, axes = named_rows(titles, _capital(best.metric_in_words), 0.27, most_letters=28)
     for row, one in enumerate(scores):
@@ -52,7 +55,7 @@ def standings(scores: Sequence[Standing], best: VariantSummary) -> Picture:
         axes.text(1.02, row, f"{one.score:z.2f}", transform=beside, va="center", color=colour)
     axes.margins(x=0.08)
     caption = (
-        "Filled: tested on subjects that the model never saw, with the 95% confidence interval. "
+        f"Filled: tested on {units} that the model never saw, with the 95% confidence interval. "
         "Hollow: what the search scores on its own rows, which is too high. With shuffled labels "
         "that is chance alone."
     )

@@ -130,8 +130,10 @@ def _first_screen(spec: Spec, summary: Summary, details: Details) -> list[Sectio
         sections.append(features)
     performance = Section(
         "performance",
-        "How well will it do on new subjects?",
-        pictures=[score_figures.standings(standings(summary), summary.variants[best])],
+        f"How well will it do on new {summary.data.units}?",
+        pictures=[
+            score_figures.standings(standings(summary), summary.variants[best], summary.data.units)
+        ],
         notes=[metric_explained(summary.variants[best].metric)],
     )
     return [*sections, performance]
@@ -168,7 +170,7 @@ def _background(spec: Spec, summary: Summary, details: Details) -> list[Section]
     sections += [
         Section(
             "predictions",
-            "Predictions for unseen subjects",
+            f"Predictions for unseen {data.units}",
             pictures=prediction_pictures(variants, details.variants, data.classes),
         ),
         Section(

@@ -78,7 +78,7 @@ def standings_table(summary: Summary) -> TextTable:
     rows = [
         [
             one.title,
-            "unseen subjects" if one.held_out else "the search's own rows",
+            f"unseen {summary.data.units}" if one.held_out else "the search's own rows",
             number(one.score, "z.3f"),
             span(one.interval),
         ]

@@ -33,10 +33,10 @@ _MOST_CLAIMS = 6
 
 def whole_verdict(summary: Summary, parts: ReportParts) -> Verdict:
     """Return `study_verdict`, followed by how the best variant stands against the baselines."""
-    verdict = study_verdict(summary.variants, parts)
+    verdict = study_verdict(summary.variants, parts, summary.data.units)
     return Verdict(
         verdict.headline + baseline_headline(summary),
-        verdict.sentences + baseline_sentences(summary),
+        verdict.sentences + _repeated_subjects(summary.data) + baseline_sentences(summary),
     )
 
 
@@ -46,10 +46,12 @@ def short_answer(summary: Summary) -> list[str]:
     if name is None:
         return []
     best = summary.variants[name]
+    units = summary.data.units
     if best.held_out_score is None:
-        return ["No held-out score was measured, so nothing here speaks for new subjects."]
+        return [f"No held-out score was measured, so nothing here speaks for new {units}."]
     sentences = [
-        f"On new subjects, expect {best.metric_in_words} of about {_held_out(best, '.2f')}."
+        f"On new {units}, expect {best.metric_in_words} of about {_held_out(best, '.2f')}.",
+        *_repeated_subjects(summary.data),
     ]
     sensitivity, specificity = map(best.intervals.get, ("sensitivity", "specificity"))
     if sensitivity and specificity:
@@ -73,7 +75,9 @@ def short_answer(summary: Summary) -> list[str]:
     return sentences
 
 
-def study_verdict(variants: Mapping[str, VariantSummary], parts: ReportParts) -> Verdict:
+def study_verdict(
+    variants: Mapping[str, VariantSummary], parts: ReportParts, units: str = "subjects"
+) -> Verdict:
     """Say whether a study's best result is real, and what to expect on new subjects.
 
     Parameters
@@ -82,6 +86,8 @@ def study_verdict(variants: Mapping[str, VariantSummary], parts: ReportParts) ->
         The figures of each variant.
     parts : ReportParts
         Of the kind of study, which may have a verdict of its own.
+    units : str
+        As `DataSummary.units`.
 
     Returns
     -------
@@ -93,7 +99,9 @@ def study_verdict(variants: Mapping[str, VariantSummary], parts: ReportParts) ->
     if own_verdict := parts.verdict(variants):
         return own_verdict
     best = variants[name]
-    return Verdict(_headline(best, len(variants)), _score_sentences(name, best, len(variants)))
+    return Verdict(
+        _headline(best, len(variants), units), _score_sentences(name, best, len(variants), units)
+    )
 
 
 def comparison_sentences(comparison: Summary | Comparison) -> list[str]:
@@ -161,6 +169,15 @@ def study_cautions(summary: Summary) -> list[str]:
     return cautions + baseline_cautions(summary)
 
 
+def _repeated_subjects(data: DataSummary) -> list[str]:
+    if not data.subjects_repeat:
+        return []
+    return [
+        "Subjects seem to have several rows, and no --group keeps those together. So the score for "
+        "other people may be far lower."
+    ]
+
+
 def _may_be_no_better_than_guessing(variant: VariantSummary, data: DataSummary) -> bool:
     guess = guessing(variant.metric, data)
     if guess is None or variant.held_out_interval is None:
@@ -170,14 +187,15 @@ def _may_be_no_better_than_guessing(variant: VariantSummary, data: DataSummary) 
 
 def _for_new_subjects(comparison: Summary | Comparison) -> list[str]:
     test = comparison.paired.test if comparison.paired else None
+    units = comparison.data.units if isinstance(comparison, Summary) else "subjects"
     if test is None:
         return [
-            "Whether a difference would hold on new subjects cannot be concluded from these runs. "
+            f"Whether a difference would hold on new {units} cannot be concluded from these runs. "
             "That takes each variant's held-out predictions for the same rows."
         ]
-    name = "a paired test over subjects" if test == "subjects" else "the corrected resampled t-test"
+    name = f"a paired test over {units}" if test == "subjects" else "the corrected resampled t-test"
     found = _told_apart(_holm_significant(comparison.pairs), len(comparison.pairs))
-    sentences = [f"By {name}, which speaks for new subjects, {found}"]
+    sentences = [f"By {name}, which speaks for new {units}, {found}"]
     if n_untested := sum(pair.p_holm is None for pair in comparison.pairs):
         sentences.append(f"It could not be made for {counted(n_untested, 'pair')}.")
     return sentences
@@ -187,11 +205,11 @@ def _holm_significant(pairs: Sequence[Pair]) -> list[Pair]:
     return [pair for pair in pairs if pair.p_holm is not None and pair.p_holm < ALPHA]
 
 
-def _headline(best: VariantSummary, n_variants: int) -> str:
+def _headline(best: VariantSummary, n_variants: int, units: str) -> str:
     if best.held_out_score is None:
-        return "Not tested on unseen subjects"
+        return f"Not tested on unseen {units}"
     held_out = _held_out(best, ".2f")
-    scores = f"{held_out} on unseen subjects, against {best.search_score:.2f} in the search"
+    scores = f"{held_out} on unseen {units}, against {best.search_score:.2f} in the search"
     if best.p_held_out is None:
         finding = _finding_without_predictions(best, n_variants)
     elif best.p_held_out > ALPHA:
@@ -224,13 +242,13 @@ def _held_out(variant: VariantSummary, style: str) -> str:
     return f"{score} (95% interval {low:{style}} to {high:{style}})"
 
 
-def _score_sentences(name: str, best: VariantSummary, n_variants: int) -> list[str]:
+def _score_sentences(name: str, best: VariantSummary, n_variants: int, units: str) -> list[str]:
     if best.held_out_score is None:
-        sentences = ["No held-out score was measured, so nothing here speaks for new subjects."]
+        sentences = [f"No held-out score was measured, so nothing here speaks for new {units}."]
     else:
         sentences = [
             f"Expect {best.metric_in_words} of about {_held_out(best, '.3f')} from {name} on new "
-            "subjects: that is its held-out score."
+            f"{units}: that is its held-out score."
         ]
         if best.metric == "r2" and best.held_out_score <= 0:
             sentences.append("An R² of 0 or less is no better than always predicting the mean.")

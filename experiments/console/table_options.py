@@ -1,0 +1,39 @@
+"""The options by which `run` and `check` are told how to read a table."""
+
+from typing import Annotated, Literal
+
+from typer import Option
+
+Label = Annotated[
+    str | None,
+    Option(metavar="COLUMN", help="The column to predict: a name, a position from 1, or 'last'."),
+]
+Group = Annotated[str | None, Option(metavar="COLUMN", help="The column of subjects.")]
+GroupPattern = Annotated[
+    str | None, Option(metavar="REGEX", help="Its first bracket finds the subject in --group.")
+]
+Id = Annotated[
+    str | None, Option("--id", metavar="COLUMN", help="Names the rows, and is no feature.")
+]
+Ignore = Annotated[
+    str | None, Option(metavar="COLUMN,...", help="Columns to leave out, by name or pattern.")
+]
+Keep = Annotated[
+    str | None, Option(metavar="COLUMN,...", help="Features that every subset must have.")
+]
+Positive = Annotated[
+    str | None, Option(metavar="CLASS", help="The class that sensitivity is about.")
+]
+Classes = Annotated[
+    str | None, Option(metavar="NEW=OLD+OLD,...", help="Merge classes, and drop those not listed.")
+]
+Labels = Annotated[
+    str | None, Option(metavar="FILE", help="A second table, joined on its first column.")
+]
+Transpose = Annotated[bool, Option("--transpose", help="The features are in rows.")]
+Task = Annotated[
+    Literal["classification", "regression"] | None, Option(help="Default: guessed from the label.")
+]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeatable.")
+]

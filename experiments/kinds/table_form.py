@@ -1,0 +1,126 @@
+"""The form of a user's table: turned or not, with a header or not, its labels inside or beside it.
+
+Training reads a file with `read_table`. A model keeps its `TableForm`, so that `predict` and
+`evaluate` can read new files in the same way.
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from experiments.io.tables.grid import Grid, read_grid
+from experiments.io.tables.joining import joined, row_names
+from experiments.kinds.settings import DataSettings
+
+SAMPLE_COLUMN = "sample"
+"""What the header of a file with features in rows is called, once it is a column."""
+
+
+@dataclass(frozen=True)
+class TableForm:
+    """What a model remembers of its training file, besides the settings.
+
+    Attributes
+    ----------
+    label
+        The name of the label's column.
+    new_names
+        What `--classes` made of each class, by its `category_key`.
+    bare_columns
+        If the file had no header, the names that its columns got.
+    """
+
+    label: str | None = None
+    new_names: dict[str, str] = field(default_factory=dict)
+    bare_columns: list[str] = field(default_factory=list)
+
+    def as_extras(self) -> dict[str, object]:
+        """Return it as a model file keeps it."""
+        return {"form": asdict(self)}
+
+    @classmethod
+    def of(cls, extras: Mapping[str, object]) -> "TableForm":
+        """Return the form in a model's extras. A model of format 1 has an empty one."""
+        return TypeAdapter(cls).validate_python(extras.get("form", {}))
+
+    def named_as_in_training(self, grid: Grid) -> Grid:
+        """Name the columns of a file without a header, which may lack the label's column."""
+        unlabelled = [name for name in self.bare_columns if name != self.label]
+        if grid.has_header or len(grid.names) != len(unlabelled):
+            return grid
+        return replace(grid, names=unlabelled)
+
+
+@dataclass(frozen=True)
+class UserTable:
+    """A table's cells, with any second table joined to them.
+
+    Attributes
+    ----------
+    grid
+        The columns of the first file, and then those of the second.
+    label
+        The name of the label's column. None if no label was asked for.
+    names_rows
+        The column that names the rows, if the form of the table says so.
+    from_second
+        The columns that the second file gave.
+    """
+
+    grid: Grid
+    label: str | None
+    names_rows: str | None = None
+    from_second: tuple[str, ...] = ()
+
+
+def read_table(path: Path, data: DataSettings, key: str, label: str | None) -> UserTable:
+    """Read a table, turn it if its features are in rows, and join `data.labels` to it.
+
+    Parameters
+    ----------
+    path, data
+        The file, and how to read it.
+    key
+        A column to tell the header by.
+    label
+        A name, a position or "last". With `data.labels`, it means a column of that file.
+    """
+    second = None
+    if data.labels:
+        second = read_grid(Path(data.labels), label or key, data.encoding)
+        key = data.id or second.names[0]
+    grid = read_grid(path, key, data.encoding, data.separator, data.sheet, transpose=data.transpose)
+    if second is None and label is not None:
+        label = grid.names[grid.find_label(label)]
+
+    names_rows = None
+    if data.transpose and grid.index is not None and not grid.has(SAMPLE_COLUMN):
+        cells = np.column_stack([grid.cells, grid.index])
+        grid = replace(grid, names=[*grid.names, SAMPLE_COLUMN], cells=cells)
+        names_rows = SAMPLE_COLUMN
+    table = UserTable(grid, label, names_rows)
+    return table if second is None else _with_second(table, second, data)
+
+
+def _with_second(table: UserTable, second: Grid, data: DataSettings) -> UserTable:
+    grid = table.grid
+    if not second.has_header:
+        second = replace(second, names=[f"labels_{name}" for name in second.names])
+    label = None if table.label is None else second.names[second.find_label(table.label)]
+    if label is not None and grid.has(label):
+        # The second file is the one that counts, and a copy of the label must be no feature.
+        own = grid.find(label)
+        names = [name for column, name in enumerate(grid.names) if column != own]
+        grid = replace(grid, names=names, cells=np.delete(grid.cells, own, axis=1))
+
+    their_key = second.names[0] if second.index is None else None
+    key = next((name for name in (data.id, their_key) if name and grid.has(name)), None)
+    if key is None and grid.index is None and len(second.names) > 1:
+        key = grid.names[0]
+    keys = row_names(grid) if key is None else grid.cells[:, grid.find(key)]
+    columns = {name: column for column, name in enumerate(second.names) if not grid.has(name)}
+    grid = joined(grid, keys, second, columns)
+    return UserTable(grid, label, key or table.names_rows, tuple(columns))
