@@ -21,7 +21,7 @@ from benchmarks.evidence import (
     rates,
 )
 from orchestrator.selection.evidence import q_values, together
-from orchestrator.selection.evidence.alone import p_alone
+from orchestrator.selection.evidence.alone import PERMUTATIONS, p_alone
 from orchestrator.selection.evidence.sample import Sample, draw_sample
 from orchestrator.table import FeatureTable
 
@@ -97,7 +97,9 @@ def test_a_class_that_only_varies_more_is_found():
     table = Scenario(n_noise=5).noise_only().table(0)
     values = table.values.copy()
     values[:, 0] *= 1 + 2 * table.labels
-    assert q_array(replace(table, values=values))[0] < 0.01
+    # No permutation comes near it, so it gets the least q-value that this test's share allows.
+    least_q = 1 / PERMUTATIONS / (0.1 * 0.75)
+    assert q_array(replace(table, values=values))[0] == pytest.approx(least_q, rel=0.001)
 
 
 def test_an_effect_within_subjects_is_found_under_large_differences_between_them():
