@@ -56,7 +56,7 @@ def bookkeeping_columns(grid: Grid, columns: Sequence[int]) -> dict[int, str]:
     dict of int to str
         A short reason, by position.
     """
-    unnamed: frozenset[str] = getattr(grid, "unnamed", frozenset())
+    unnamed = grid.unnamed
     # Without a header, the lack of a name says nothing about a column.
     has_header = len(unnamed) <= len(grid.names) / 2
     may_run = _starts_with_different_whole_numbers(grid.cells)

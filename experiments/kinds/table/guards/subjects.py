@@ -1,0 +1,132 @@
+"""Subjects that repeat in a column, or inside the names in a column."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from experiments.io.tables.cells import categories
+from experiments.kinds.table.guards.bookkeeping import FEWEST_SUBJECTS, holds_identifiers
+from experiments.kinds.table.guards.headings import Heading
+from experiments.kinds.table.guards.likeness import Likeness, likeness_of
+from experiments.kinds.table.guards.name_parts import Hint, name_parts, word_hint
+from orchestrator.table import FeatureTable, encode
+
+# Without a word that says "subject", a key must look unlike a site: many keys with few rows.
+_FEWEST_UNNAMED_SUBJECTS = 8
+_MOST_UNNAMED_ROWS = 12
+_REPEATED_SHARE = 0.1
+# Rows of one site or batch correlate too, but seldom as much as those of one subject.
+_SUBJECT_CORRELATION = 0.5
+_HINTED_CORRELATION = 0.25
+# Dates, times and measurements have parts that repeat, but name nobody.
+_NO_NAME = re.compile(
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?([ T].*)?|\d\d?[-/. ](\d\d?|[a-z]{3})[-/. ](\d\d|\d{4})( .*)?"
+    r"|\d\d?:\d\d.*|[<>]?[-+]?\d*[.,]\d+(e[-+]?\d+)?( ?[a-z%/]{1,2}| \S+)?|[-+]?\d+|[(\[{].*|",
+    re.IGNORECASE,
+)
+_NAMING = (Heading.SUBJECT_ID, Heading.SUBJECT, Heading.ID, Heading.NAME)
+
+
+@dataclass(frozen=True)
+class HiddenSubjects:
+    """Subjects that the study does not know of.
+
+    Attributes
+    ----------
+    column
+        The column that names them.
+    pattern
+        What cuts the subject out of a cell. None if it is the whole cell.
+    n_subjects
+        How many there are.
+    n_unnamed_rows
+        The rows whose cell is empty.
+    strength
+        Of several findings, the greatest is the likeliest. It says whether a word calls them
+        subjects, whether each has one label, and how few they are.
+    """
+
+    column: str
+    pattern: str | None
+    n_subjects: int
+    n_unnamed_rows: int
+    strength: tuple[bool, bool, int]
+
+
+def is_name(cell: str) -> bool:
+    """Return whether a cell could be a name or a code, and not a number or a date."""
+    return not _NO_NAME.fullmatch(cell)
+
+
+def hidden_subjects(
+    table: FeatureTable, column: str, heading: Heading, cells: np.ndarray
+) -> Iterator[HiddenSubjects]:
+    """Yield each reading of a column by which one subject has rows in several groups.
+
+    Parameters
+    ----------
+    table
+        The table, with the subjects that are known so far.
+    column, heading
+        The column's name, and what that suggests.
+    cells : str array of shape (n_rows,)
+        Its text.
+    """
+    keys, levels = categories(cells)
+    if len(levels) < FEWEST_SUBJECTS:
+        return
+    is_coded = all(re.search(r"\d", level) for level in levels)
+    # Two people may share a name, but not a code.
+    is_named = heading in _NAMING and (is_coded or heading is not Heading.NAME)
+    if is_named and holds_identifiers(heading, cells):
+        yield from _judge(table, column, None, keys, Hint.SUBJECT)
+    elif heading in _NAMING or is_coded:
+        yield from _judge(table, column, None, keys, word_hint(levels[0]))
+
+    names: Sequence[str] = cells.tolist()
+    if (keys >= 0).all() and is_name(names[0]):
+        for part in name_parts(names):
+            part_keys = encode(part.keys)
+            yield from _judge(
+                table, column, part.pattern, part_keys, part.hint, part.rest_is_serial
+            )
+
+
+def _judge(
+    table: FeatureTable,
+    column: str,
+    pattern: str | None,
+    keys: np.ndarray,
+    hint: Hint,
+    rest_is_serial: bool = False,
+) -> Iterator[HiddenSubjects]:
+    """Yield a finding if `keys`, of shape (n_rows,) with -1 for a gap, seem to be subjects."""
+    known = keys >= 0
+    n_rows = int(known.sum())
+    n_keys = int(keys.max()) + 1
+    # Numbers may start again at each site, so keys that outnumber the groups are left alone.
+    n_groups = np.count_nonzero(np.bincount(table.groups[known]))
+    if hint is Hint.PLACE or not FEWEST_SUBJECTS <= n_keys < n_groups:
+        return
+    likeness = likeness_of(table, keys)
+    if hint is Hint.SUBJECT or _behave_as_subjects(n_keys, n_rows, likeness, hint, rest_is_serial):
+        strength = (hint is Hint.SUBJECT, likeness.same_label, -n_keys)
+        yield HiddenSubjects(column, pattern, n_keys, len(keys) - n_rows, strength)
+
+
+def _behave_as_subjects(
+    n_keys: int, n_rows: int, likeness: Likeness, hint: Hint, rest_is_serial: bool
+) -> bool:
+    """Return whether the data show keys to be subjects, where no word says so."""
+    if n_rows - n_keys < _REPEATED_SHARE * n_rows:
+        return False
+    is_very_alike = likeness.correlation >= _SUBJECT_CORRELATION
+    if n_keys < _FEWEST_UNNAMED_SUBJECTS:
+        return likeness.same_label and is_very_alike
+    if hint is Hint.INITIAL:
+        return likeness.same_label or likeness.correlation >= _HINTED_CORRELATION
+    if n_rows > _MOST_UNNAMED_ROWS * n_keys or rest_is_serial:
+        return likeness.same_label and likeness.correlation >= _HINTED_CORRELATION
+    return likeness.same_label or is_very_alike
