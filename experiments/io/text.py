@@ -68,7 +68,11 @@ def read_text(path: Path, encoding: str | None = None, limit_mb: int = _LONGEST_
     limit_mb
         A larger file is refused.
     """
-    content = read_bytes(path, limit_mb)
+    return decode_text(read_bytes(path, limit_mb), path, encoding)
+
+
+def decode_text(content: bytes, path: Path, encoding: str | None = None) -> str:
+    """Return bytes as `read_text` would. `path` names their file in messages."""
     try:
         text = content.decode(encoding) if encoding else _decode(content, path)
     except LookupError:

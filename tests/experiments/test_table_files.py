@@ -5,7 +5,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from experiments.io.tables import grid
+from experiments.io.tables import grid, limits
 from experiments.kinds.settings import DataSettings
 from experiments.kinds.table.reading import user_table
 from orchestrator import InputError
@@ -114,7 +114,7 @@ def test_a_workbook_gives_the_same_table_and_asks_which_sheet(tmp_path):
         ('a,b,y\n1,2,p\n1,2,"q\n1,2,p\n1,2,q\n', "line 3: a quotation mark is not closed"),
         ("a;y\n1.234;p\n5;q\n", "line 2, column 'a': '1.234' could be 1.234 or 1234"),
         ("a;y\n1.5;p\n2,5;q\n3.5;q\n", "'2,5' is not a number like the rest. Its decimal mark"),
-        ("a,y\n1,p\n2,q\n<5,q\n", "line 4, column 'a': '<5' is not a number"),
+        ("a,y\n1,p\n2,q\n5?,q\n", "line 4, column 'a': '5?' is not a number"),
         ("a,y\n" + "".join(f"1,c{n}\n" for n in range(200)), "limit is 100 classes"),
         ("y," + "a," * 50_001 + "\n", "the limit is 50,000"),
         ("a,y\n" + "1,p\n" * 5_000_200, "the limit is 5,000,000 rows"),
@@ -129,7 +129,7 @@ def test_a_bad_or_ambiguous_file_is_refused_with_its_cause(tmp_path, content, me
 
 def test_an_oversized_file_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate((grid.MOST_MB + 1) * 10**6)
+        file.truncate((limits.MOST_MB + 1) * 10**6)
     with pytest.raises(InputError, match="the limit is 2,000 MB"):
         grid.read_grid(tmp_path / "huge.csv", "y")
 

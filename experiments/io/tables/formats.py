@@ -1,0 +1,180 @@
+"""Telling a file's format by its content, and handing it to that format's reader."""
+
+import logging
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from experiments.io.tables import archives
+from experiments.io.tables.arff import is_arff, read_arff
+from experiments.io.tables.delimited import read_delimited
+from experiments.io.tables.limits import MOST_MB, Allowance, TooLargeError
+from experiments.io.tables.matlab import read_matlab
+from experiments.io.tables.parquet import read_parquet
+from experiments.io.tables.raw import RawTable, Request
+from experiments.io.tables.spss_stata import read_spss, read_stata
+from experiments.io.tables.workbooks import read_xls, read_xlsx
+from experiments.io.text import decode_text, fold, read_bytes
+from orchestrator.errors import InputError, listing, suggest
+
+log = logging.getLogger("hivesift")
+
+# Each format's first bytes. All hold more than letters, because a column may be called PAR1.
+_SIGNATURES = {
+    "gzip": rb"\x1f\x8b",
+    "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
+    "xz": rb"\xfd7zXZ\0",
+    "zip": rb"PK(\x03\x04|\x05\x06)",
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "tar": rb".{257}ustar(\0|  \0)",
+    "MATLAB": rb"MATLAB \d\.\d MAT-file",
+    "SPSS": rb"\$FL[23]",
+    "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
+    "Parquet": rb"PAR1[\0-\x08\x0e-\x1f]",
+}
+_SIGNATURE_BYTES = 512
+# A gzipped workbook in a tar.gz in a zip is this deep. An archive that holds itself has no end.
+_DEEPEST_NESTING = 4
+_QUOTED_CHARACTERS = 200
+
+
+def read_table(request: Request) -> RawTable:
+    """Read a file of any format. Whatever is wrong with it raises one `InputError`."""
+    path = request.path
+    size_bytes = path.stat().st_size if path.is_file() else 0
+    if not size_bytes or size_bytes > MOST_MB * 1e6:
+        # The text reader says what is wrong with a missing, empty or oversized file.
+        return _read_text(request, path)
+    return _read(request, path, Allowance.for_file(path, size_bytes), depth=0)
+
+
+def _read(request: Request, file: Path, allowance: Allowance, depth: int) -> RawTable:
+    if depth > _DEEPEST_NESTING:
+        raise TooLargeError(
+            f"{allowance.path} passes the limit of {_DEEPEST_NESTING} archives inside each other"
+        )
+    with _one_message(request.path, "a table"), file.open("rb") as stream:
+        start = stream.read(_SIGNATURE_BYTES)
+    found = (name for name, pattern in _SIGNATURES.items() if re.match(pattern, start, re.DOTALL))
+    kind = next(found, "text")
+    described = "an xlsx workbook or a zip archive" if kind == "zip" else kind
+    with _one_message(request.path, described):
+        match kind:
+            case "gzip" | "bzip2" | "xz":
+                with archives.unpacked(archives.stream_opener(file, kind), allowance) as inner:
+                    return _read(request, inner, allowance, depth + 1)
+            case "zip" if archives.is_workbook(file):
+                archives.check_workbook(request.path, file, allowance)
+                return read_xlsx(request, file)
+            case "zip" | "tar":
+                with archives.members(request.path, file, is_zip=kind == "zip") as members:
+                    return _read_archive(request, members, allowance, depth + 1)
+            case "xls":
+                return read_xls(request, file)
+            case "MATLAB":
+                return read_matlab(request, file, allowance)
+            case "SPSS":
+                return read_spss(request, file, allowance)
+            case "Stata":
+                return read_stata(request, file, allowance)
+            case "Parquet":
+                return read_parquet(request, file, allowance)
+            case _:
+                return _read_text(request, file)
+
+
+def _read_text(request: Request, file: Path) -> RawTable:
+    text = decode_text(read_bytes(file, MOST_MB), request.path, request.encoding)
+    return read_arff(request, text) if is_arff(text) else read_delimited(request, text)
+
+
+@contextmanager
+def _one_message(path: Path, described: str) -> Iterator[None]:
+    """Turn the many errors that libraries raise for a damaged file into one `InputError`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except MemoryError:
+        raise TooLargeError(f"{path} needs more memory than there is, or is damaged") from None
+    except BaseException as error:
+        # A library written in Rust reports a panic by an error that is no Exception.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        cause = " ".join(str(error).split())[:_QUOTED_CHARACTERS] or type(error).__name__
+        raise InputError(
+            f"{path} cannot be read as {described}; it may be damaged or cut short ({cause})"
+        ) from None
+
+
+def _read_archive(
+    request: Request, members: dict[str, archives.Opener], allowance: Allowance, depth: int
+) -> RawTable:
+    """Read the member that `sheet` names, else the only table, else the one with the key."""
+    path, sheet = request.path, request.sheet
+
+    def read(name: str) -> RawTable:
+        inner = replace(request, path=Path(f"{path}/{name}"), sheet=sheet)
+        with archives.unpacked(members[name], allowance) as file:
+            return _read(inner, file, allowance, depth)
+
+    names = list(filter(archives.may_be_table, members))
+    if sheet is not None:
+        if named := [name for name in members if archives.answers_to(name, sheet)]:
+            exact = [name for name in named if name == sheet]
+            names = exact or list(filter(archives.may_be_table, named)) or named
+            sheet = None
+        elif len(names) > 1:
+            raise InputError(f"{path} has no member '{sheet}'. {suggest(sheet, names)}")
+    if not names:
+        raise InputError(f"{path} holds no table. It has: {listing(members) or 'nothing'}")
+    if len(names) > 1:
+        names = _with_key(request, names, read)
+        if len(names) > 1:
+            raise InputError(
+                f"{path} holds several tables: {listing(names)}. "
+                "Choose one with --set data.sheet=NAME"
+            )
+        log.info("%s: read the member '%s'; data.sheet sets another.", path.name, names[0])
+    return read(names[0])
+
+
+def _with_key(request: Request, names: list[str], read: Callable[[str], RawTable]) -> list[str]:
+    """Return the members that have the key, or else all that are tables."""
+    tables, keyed, errors = [], [], []
+    for name in names:
+        try:
+            with _quietly():
+                table = read(name)
+        except TooLargeError:
+            raise
+        except InputError as error:
+            errors.append(error)
+            continue
+        turned = request.transpose and not table.is_turned
+        headings = table.cells[:, 0].tolist() if turned else table.header or []
+        if fold(request.key) in map(fold, headings):
+            keyed.append(name)
+        if table.cells.shape[1] > 1:
+            tables.append(name)
+    if errors and not keyed and not tables:
+        raise errors[0]
+    for skipped in errors:
+        log.warning("A member is passed over: %s", skipped)
+    return keyed or tables or names
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Hold back the notices about a member that may not be chosen."""
+
+    def refuse(record: logging.LogRecord) -> bool:
+        return False
+
+    log.addFilter(refuse)
+    try:
+        yield
+    finally:
+        log.removeFilter(refuse)

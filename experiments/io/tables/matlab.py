@@ -1,0 +1,186 @@
+"""MATLAB files up to v7: one matrix of features, with vectors of labels and names beside it."""
+
+import io
+import logging
+import math
+import re
+import struct
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from experiments.io.tables.limits import MOST_CELLS, Allowance, TooLargeError, check_size
+from experiments.io.tables.raw import (
+    CHUNK_CELLS,
+    TEXT,
+    RawTable,
+    Request,
+    column_text,
+    numbered_table,
+)
+from experiments.io.text import fold
+from orchestrator.errors import InputError, listing, suggest
+
+log = logging.getLogger("hivesift")
+
+# From MathWorks' "MAT-File Format": the header's length, and the type of a compressed element.
+_HEADER_BYTES = 128
+_COMPRESSED = 15
+_MATRIX_NAMES = ("x", "fea", "data", "features")
+_LABEL_NAMES = ("y", "gnd", "labels", "label", "class", "classes", "target", "targets")
+_NAMES_FEATURES = re.compile(r"feat|fea_|gene|var|attr|col|^names$", re.IGNORECASE)
+
+
+def read_matlab(request: Request, file: Path, allowance: Allowance) -> RawTable:
+    """Read the matrix, and as further columns every vector that has one value for each row."""
+    path = request.path
+    variables = _load(path, file.read_bytes(), allowance)
+    vectors = {name: value for name, value in variables.items() if value.ndim == 1}
+    matrices = {name: value for name, value in variables.items() if value.ndim == 2}
+    wanted = (fold(request.key), *_LABEL_NAMES)
+    for name in [name for name in matrices if fold(name) in wanted]:
+        if len(matrices) > 1 and (classes := _from_one_hot(matrices[name])) is not None:
+            vectors[name] = classes
+            del matrices[name]
+    label = next((name for word in wanted for name in vectors if fold(name) == word), None)
+
+    if matrices:
+        matrix_name = _choose_matrix(request, list(matrices))
+        matrix = matrices[matrix_name]
+        if _has_features_in_rows(request, matrix.shape, len(vectors[label]) if label else None):
+            log.info("%s: %s has its features in rows, so it is turned.", path.name, matrix_name)
+            matrix = matrix.T
+    elif vectors:
+        n_rows = len(vectors[label]) if label else max(map(len, vectors.values()))
+        matrix_name, matrix = "", np.empty((n_rows, 0))
+    else:
+        raise InputError(f"{path} holds no matrix. Save a MATLAB table with writetable instead")
+    n_rows, n_features = matrix.shape
+    check_size(path, n_rows, n_features)
+    if label and len(vectors[label]) != n_rows:
+        raise InputError(
+            f"{path}: {label} has {len(vectors[label]):,} values, "
+            f"but {matrix_name} is {n_rows:,} by {n_features:,}"
+        )
+
+    header = [f"column_{at + 1}" for at in range(n_features)]
+    for name, vector in vectors.items():
+        names_features = n_rows != n_features or _NAMES_FEATURES.search(name)
+        if name != label and len(vector) == n_features and vector.dtype == TEXT and names_features:
+            header = vectors.pop(name).tolist()
+            break
+    beside = [name for name in vectors if len(vectors[name]) == n_rows and name != label]
+    beside += [label] if label else []
+    if matrix_name and beside:
+        log.info("%s: read the matrix %s with %s.", path.name, matrix_name, listing(beside))
+    check_size(path, n_rows, n_features + len(beside) - 1)
+    cells = np.empty((n_rows, n_features + len(beside)), dtype=TEXT)
+    _fill(cells[:, :n_features], matrix)
+    for at, name in enumerate(beside, start=n_features):
+        cells[:, at] = column_text(vectors[name].tolist())
+    return replace(numbered_table(header + beside, cells), is_turned=True)
+
+
+def _load(path: Path, content: bytes, allowance: Allowance) -> dict[str, Any]:
+    """Return the vectors and matrices by name, once their true size is known to be allowed."""
+    from scipy.io import loadmat, whosmat
+
+    if content.startswith(b"MATLAB 7.3"):
+        raise InputError(
+            f"{path} is a MATLAB v7.3 (HDF5) file, which cannot be read. "
+            "In MATLAB, save it again with save('table.mat', '-v7')"
+        )
+    byte_order = "<" if content[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
+    tag = struct.Struct(byte_order + "II")
+    at = _HEADER_BYTES
+    while at + tag.size <= len(content):
+        kind, n_bytes = tag.unpack_from(content, at)
+        at += tag.size
+        if kind == _COMPRESSED:
+            allowance.spend_on_zlib(memoryview(content)[at : at + n_bytes])
+        at += n_bytes
+    with warnings.catch_warnings(action="ignore"):
+        for name, shape, _ in whosmat(io.BytesIO(content)):
+            if math.prod(shape) > MOST_CELLS:
+                raise TooLargeError(f"{path}: {name} passes the limit of {MOST_CELLS:,} cells")
+        stored = loadmat(io.BytesIO(content))
+    variables: dict[str, Any] = {}
+    for name, value in stored.items():
+        if not name.startswith("__"):
+            _collect(variables, name, value)
+    return variables
+
+
+def _collect(variables: dict[str, Any], name: str, value: Any) -> None:
+    """Add a variable if it is a vector or a matrix, or its fields if it is a single struct."""
+    from scipy.sparse import issparse
+
+    if issparse(value):
+        if min(value.shape) > 1:
+            # Positions outside the matrix would make SciPy write outside its memory.
+            value.tocsc().check_format(full_check=True)
+            variables[name] = value
+            return
+        check_size(Path(name), max(value.shape), 1)
+        value.tocsc().check_format(full_check=True)
+        value = value.toarray()
+    if not isinstance(value, np.ndarray):
+        return
+    if value.dtype.names and value.size == 1:
+        for field in value.dtype.names:
+            own_name = f"{name}.{field}" if field in variables else field
+            _collect(variables, own_name, value.flat[0][field])
+        return
+    value = np.squeeze(value)
+    if value.dtype.kind in "OU" and value.ndim == 1:
+        # Each cell of a cell array is an array itself.
+        contents = [np.ravel(cell) for cell in value]
+        if all(cell.size <= 1 and cell.dtype.kind in "Ubiuf" for cell in contents):
+            variables[name] = column_text(cell.item() if cell.size else None for cell in contents)
+    elif value.dtype.kind in "biuf" and value.ndim in (1, 2) and value.size:
+        variables[name] = value
+
+
+def _from_one_hot(matrix: Any) -> np.ndarray | None:
+    """Return classes from 1, of shape (n_rows,), if the matrix has a single 1 for each row."""
+    if not isinstance(matrix, np.ndarray):
+        return None
+    tall = matrix if matrix.shape[0] >= matrix.shape[1] else matrix.T
+    is_one_hot = np.isin(tall, (0, 1)).all() and (tall.sum(axis=1) == 1).all()
+    return tall.argmax(axis=1) + 1 if is_one_hot else None
+
+
+def _choose_matrix(request: Request, names: list[str]) -> str:
+    path, sheet = request.path, request.sheet
+    if sheet is not None:
+        chosen = [name for name in names if fold(name) == fold(sheet)]
+        if not chosen:
+            raise InputError(f"{path} has no matrix '{sheet}'. {suggest(sheet, names)}")
+        return chosen[0]
+    chosen = [name for name in names if fold(name) in _MATRIX_NAMES] or names
+    if len(chosen) > 1:
+        raise InputError(
+            f"{path} holds the matrices {listing(chosen)}. Choose one with --set data.sheet=NAME"
+        )
+    return chosen[0]
+
+
+def _has_features_in_rows(request: Request, shape: tuple[int, int], n_labels: int | None) -> bool:
+    """The number of labels tells which way a matrix lies. If it cannot, the request does."""
+    if n_labels in shape and shape[0] != shape[1]:
+        return n_labels == shape[1]
+    return request.transpose
+
+
+def _fill(cells: np.ndarray, matrix: Any) -> None:
+    """Write a dense or sparse matrix into `cells`. Both have shape (n_rows, n_features)."""
+    is_dense = isinstance(matrix, np.ndarray)
+    rows = matrix if is_dense else matrix.tocsr()
+    step = max(1, CHUNK_CELLS // max(matrix.shape[1], 1))
+    for start in range(0, len(cells), step):
+        chunk = rows[start : start + step]
+        dense = chunk if is_dense else chunk.toarray()
+        cells[start : start + step] = column_text(dense.ravel().tolist()).reshape(dense.shape)

@@ -1,0 +1,98 @@
+"""What every format's reader is asked and returns, and typed values as the text of cells."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+TEXT = np.dtypes.StringDType()
+# A line number from 1, and the cells there.
+Row = tuple[int, list[str]]
+# 1.024 could be taken for a thousand and more. 1.0240 cannot.
+_LIKE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
+# Cells are converted a chunk at a time, because Python strings take far more memory than arrays.
+CHUNK_CELLS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `read_grid`. `path` is for messages: the bytes may come from an archive."""
+
+    path: Path
+    key: str
+    encoding: str | None
+    separator: str | None
+    sheet: str | None
+    transpose: bool
+
+
+@dataclass(frozen=True)
+class RawTable:
+    """A table as its file has it: not yet turned, and with names that may be empty or repeated.
+
+    Attributes
+    ----------
+    header
+        The heading of each column, or None if the file has no header.
+    cells : str array of shape (n_rows, n_columns)
+        The text, without surrounding spaces.
+    lines : int array of shape (n_rows,)
+        Each row's line from 1, or its number in a format that has no lines.
+    separator
+        What separates the columns of a delimited text file.
+    index : str array of shape (n_rows,) or None
+        Row names that the format keeps apart from the columns.
+    row_word
+        What `lines` counts, for messages.
+    is_turned
+        Whether the reader has already put the features in columns.
+    """
+
+    header: list[str] | None
+    cells: np.ndarray
+    lines: np.ndarray
+    separator: str = ""
+    index: np.ndarray | None = None
+    row_word: str = "line"
+    is_turned: bool = False
+
+
+def numbered_table(
+    header: list[str], cells: np.ndarray, index: np.ndarray | None = None
+) -> RawTable:
+    """Return the table of a format that has no lines, with its rows numbered from 1.
+
+    Parameters
+    ----------
+    header
+        The name of each column.
+    cells : str array of shape (n_rows, n_columns)
+        The values.
+    index : str array of shape (n_rows,) or None
+        The row names.
+    """
+    names = [" ".join(name.split()) for name in header]
+    return RawTable(names, cells, np.arange(1, len(cells) + 1), index=index, row_word="row")
+
+
+def unambiguous(number: str) -> str:
+    """Return a number with a decimal point so that the point cannot pass for a thousands mark."""
+    may_be_ambiguous = number[-4:-3] == "."
+    return number + "0" if may_be_ambiguous and _LIKE_THOUSANDS.fullmatch(number) else number
+
+
+def cell_text(value: object) -> str:
+    """Return a typed value as text. A float reads back exactly, and a missing value is empty."""
+    if isinstance(value, float):
+        is_nan = value != value
+        return "" if is_nan else unambiguous(repr(value).removesuffix(".0"))
+    if isinstance(value, bytes):
+        return value.decode(errors="replace").strip()
+    return "" if value is None else str(value).strip()
+
+
+def column_text(values: Iterable[object]) -> np.ndarray:
+    """Return Python values as a str array of shape (n_values,)."""
+    return np.array([cell_text(value) for value in values], dtype=TEXT)
