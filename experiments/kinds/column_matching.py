@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from experiments.io.printable import printable
-from experiments.io.tables.cells import categories, category_key, numbers
+from experiments.io.tables.cells import announce, categories, category_key, read_numbers
 from experiments.io.tables.grid import Grid
+from experiments.io.tables.notation import Notation
 from experiments.kinds.settings import DataSettings
 from orchestrator.errors import InputError, listing
 
@@ -30,17 +31,29 @@ class Origin:
         The text for which the feature is 1. None if the column holds numbers.
     levels
         Every text that the column had in training.
+    notation
+        How the column wrote its numbers. None for text, and in a model that stored none.
     """
 
     column: str
     level: str | None = None
     levels: tuple[str, ...] = ()
+    notation: Notation | None = None
 
 
 def origins_as_extras(origins: Mapping[str, Origin]) -> dict[str, object]:
-    """Return each feature's origin as a model file keeps it: `[column, level, *levels]`."""
+    """Return each feature's origin as a model file keeps it.
+
+    Under "origins" each has `[column, level, *levels]`. Under "notations" each number has the
+    fields of its `Notation` that differ from their defaults.
+    """
     stored = {name: [one.column, one.level, *one.levels] for name, one in origins.items()}
-    return {"origins": stored}
+    notations = {name: one.notation for name, one in origins.items() if one.notation}
+    writer = TypeAdapter(dict[str, Notation])
+    return {
+        "origins": stored,
+        "notations": writer.dump_python(notations, mode="json", exclude_defaults=True),
+    }
 
 
 def origins_of(features: Sequence[str], extras: Mapping[str, object]) -> list[Origin]:
@@ -55,11 +68,17 @@ def origins_of(features: Sequence[str], extras: Mapping[str, object]) -> list[Or
         from records, is looked for in a column of its own name.
     """
     stored = TypeAdapter(dict[str, list[str | None]]).validate_python(extras.get("origins", {}))
+    notations = TypeAdapter(dict[str, object]).validate_python(extras.get("notations", {}))
     reader = TypeAdapter(Origin)
     origins = []
     for name in features:
         column, level, *levels = stored.get(name, [name, None])
-        fields = {"column": column, "level": level, "levels": levels}
+        fields = {
+            "column": column,
+            "level": level,
+            "levels": levels,
+            "notation": notations.get(name),
+        }
         origins.append(reader.validate_python(fields))
     return origins
 
@@ -94,8 +113,9 @@ def matching_values(grid: Grid, origins: Sequence[Origin], data: DataSettings) -
     }
     # The other columns are read too, since they may settle what the decimal mark is.
     every_column = range(len(grid.names))
-    numeric_columns = {index for name, index in index_of.items() if name not in levels_of}
-    numeric = numbers(grid, every_column, data.decimal, data.missing, numeric_columns)
+    trained = {index_of[one.column]: one.notation for one in origins if one.level is None}
+    numeric = read_numbers(grid, every_column, data.decimal, data.missing, trained, trained)
+    announce(grid, numeric)
 
     columns = []
     for origin in origins:
@@ -103,12 +123,8 @@ def matching_values(grid: Grid, origins: Sequence[Origin], data: DataSettings) -
         if origin.level is not None:
             codes = codes_of[origin.column]
             columns.append(np.where(codes < 0, np.nan, codes == origin.levels.index(origin.level)))
-        elif index in numeric:
-            columns.append(numeric[index])
         else:
-            raise InputError(
-                f"{grid.path}, column '{origin.column}' holds text, and the model needs numbers"
-            )
+            columns.append(numeric[index].values)
     values = np.column_stack(columns)
     return np.where(np.isfinite(values), values, np.nan)
 
@@ -123,6 +139,9 @@ def _level_codes(
     grid: Grid, column: str, levels: Sequence[str], missing: Sequence[str]
 ) -> np.ndarray:
     """Return each row's position in the training's `levels`, or -1 if it is missing or new."""
+    # What the model learned as a level stays one, even if `missing` has it in another spelling.
+    as_levels = positions_among(missing, levels)
+    missing = [text for text, at in zip(missing, as_levels, strict=True) if at < 0]
     codes, texts = categories(grid.cells[:, grid.find(column)], missing)
     positions = positions_among(texts, levels)
     if unknown := [text for text, at in zip(texts, positions, strict=True) if at < 0]:

@@ -1,101 +1,62 @@
-"""Columns of text as numbers or as categories."""
+"""A table's columns as numbers or as categories. Start here for how a cell is read.
+
+This file settles what columns share: the decimal mark, the notices and the one error message.
+
+| File                 | Its job                                               |
+|----------------------|-------------------------------------------------------|
+| `quantities.py`      | splits one cell into limit sign, digits and unit      |
+| `units.py`           | knows units and their spellings                       |
+| `missing_cells.py`   | knows what means missing                              |
+| `column_census.py`   | tells a column of numbers from codes, bands and words |
+| `column_readings.py` | gives one column's values                             |
+| `percentages.py`     | puts `45%`, `45` and `0.45` on one scale              |
+| `notation.py`        | is what a model keeps, to read new files alike        |
+| `bad_cells.py`       | words the refusal                                     |
+| `category_cells.py`  | reads a column of text                                |
+"""
 
 import logging
-import re
-from collections import Counter
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from experiments.io.tables.bad_cells import BadCellError, refusal, shown
+from experiments.io.tables.category_cells import categories, category_key
+from experiments.io.tables.column_readings import EITHER_MARK, Reading, Rules, readings_of
 from experiments.io.tables.grid import Grid
-from experiments.io.text import fold
-from orchestrator.errors import InputError
+from experiments.io.tables.missing_cells import MissingNumbers
+from experiments.io.tables.notation import Notation
+from experiments.io.tables.units import PERCENT
+from orchestrator.errors import listing
+
+__all__ = [
+    "announce",
+    "categories",
+    "category_key",
+    "number_column",
+    "numbers",
+    "read_column",
+    "read_numbers",
+]
 
 log = logging.getLogger("hivesift")
 
-# These are missing anywhere. The further ones could be the name of a class, so only among numbers.
-_MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "?", "<na>", "#n/a", "\\n"}
-_MISSING_NUMBER = _MISSING | {"none", "nil", "missing", "unknown", "nd", "n.d.", "-nan", "nat"}
-_MISSING_NUMBER |= {".", "..", "-", "--", "–", "—", "inf", "-inf", "+inf", "infinity", "-infinity"}
-_SPREADSHEET_ERROR = re.compile(r"#[\w/]+[!?]|#(nv|yok|n/[bd])")
-_UNIT = re.compile(r"\s*[%$€£₺]\s*")
-# 1.024 may be a fraction, or a thousand and more.
-_THREE_DIGITS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
-# How a number looks with each decimal mark. The other mark may then separate thousands.
-_STYLES = {
-    mark: re.compile(
-        rf"[-+]?(([1-9]\d{{0,2}}([{other}'\s]\d{{3}})+|\d+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?"
-    )
-    for mark, other in (".,", ",.")
-}
-# Stands for the decimal mark of a column that reads the same with either.
-_EITHER_MARK = ""
 # The decimal mark that usually goes with a separator. A workbook's separator is empty.
 _USUAL_MARK = {",": ".", " ": ".", ";": ",", "": "."}
-_WHOLE_WITH_ZEROS = re.compile(r"^([-+]?\d+)[.,]0+$")
-_QUOTED_CHARACTERS = 40
+# A notice names every column of a laboratory panel, but not thousands of metabolites.
+_MOST_ANNOUNCED = 100
 
 
-def categories(cells: np.ndarray, missing: Sequence[str] = ()) -> tuple[np.ndarray, list[str]]:
-    """Read a column as categories.
-
-    Case, spacing, a final full stop and `1.0` for `1` do not count.
-
-    Parameters
-    ----------
-    cells : str array of shape (n_rows,)
-        The column.
-    missing
-        Further texts that mean a missing value.
-
-    Returns
-    -------
-    codes : int array of shape (n_rows,)
-        Each row's position in `levels`, or -1 if it is missing.
-    levels : list of str
-        Sorted, each in its commonest spelling.
-    """
-    absent = _MISSING | set(map(fold, missing))
-    texts = cells.tolist()
-    spellings: dict[str, str] = {}
-    keys = {}
-    for text, _ in Counter(texts).most_common():
-        plain = _tidy(text)
-        key = fold(plain)
-        # "n.a." needs its full stop to be recognised as missing.
-        if key not in absent:
-            key = category_key(text)
-        keys[text] = key
-        if key not in absent:
-            spellings.setdefault(key, plain)
-    order = {key: code for code, key in enumerate(sorted(spellings, key=_natural))}
-    codes = np.array([order.get(keys[text], -1) for text in texts], dtype=np.int64)
-    return codes, [spellings[key] for key in order]
-
-
-def category_key(text: str) -> str:
-    """Return what all spellings of one category share: `Pos.` and `pos` both give `pos`."""
-    plain = _tidy(text)
-    return fold(plain.rstrip(".") or plain)
-
-
-def _tidy(text: str) -> str:
-    return _WHOLE_WITH_ZEROS.sub(r"\1", " ".join(text.split()))
-
-
-def _natural(key: str) -> tuple[int, int, str]:
-    """Return a sort key that puts whole numbers first and by value, so 2 precedes 10."""
-    return (0, int(key), key) if re.fullmatch(r"-?\d{1,18}", key) else (1, 0, key)
-
-
-def numbers(
+def read_numbers(
     grid: Grid,
     columns: Iterable[int],
     decimal: str | None = None,
     missing: Sequence[str] = (),
     needed: Container[int] | None = None,
-) -> dict[int, np.ndarray]:
-    """Read those of some columns that hold numbers.
+    trained: Mapping[int, Notation | None] | None = None,
+) -> dict[int, Reading]:
+    """Read those of some columns that hold numbers, or raise one `InputError` for all bad ones.
 
     Parameters
     ----------
@@ -107,140 +68,171 @@ def numbers(
         Further texts that mean a missing value.
     needed
         If given, the other columns only help to infer the decimal mark.
+    trained
+        The columns that a model needs as numbers, each with its notation in training. That is
+        None if the model stored none.
 
     Returns
     -------
-    dict of int to float array of shape (n_rows,)
-        The values by column, with NaN where one is missing. Columns of text are left out.
+    dict of int to Reading
+        By column. Columns of text are left out.
     """
-    absent = _MISSING_NUMBER | set(map(fold, missing))
-    readings = {}
+    trained = trained or {}
+    rules = Rules(decimal, MissingNumbers.of(missing))
+    literal_rules = Rules(decimal, MissingNumbers(rules.missing.declared), is_literal=True)
+    candidates = {}
+    faults = {}
     for column in columns:
+        own_rules = rules
+        if column in trained:
+            notation = trained[column]
+            own_rules = replace(rules, trained=notation) if notation else literal_rules
         try:
-            readings[column] = _readings(grid, column, decimal, absent, missing)
-        except InputError:
+            candidates[column] = readings_of(grid.cells[:, column], own_rules)
+        except BadCellError as fault:
             if needed is None or column in needed:
-                raise
-    # A column that can be read one way only tells how to read those that allow both.
-    evidence = {next(iter(found)) for found in readings.values() if len(found) == 1}
-    evidence.discard(_EITHER_MARK)
-    parsed = {}
-    commas = False
-    for column, found in readings.items():
+                faults[column] = fault
+
+    evidence = _evidence(candidates.values())
+    file_mark = decimal or (next(iter(evidence)) if len(evidence) == 1 else None)
+    readings = {}
+    for column, found in candidates.items():
         if not found or (needed is not None and column not in needed):
             continue
-        is_ambiguous = len(found) > 1
-        mark = _settle(grid, column, found, evidence) if is_ambiguous else next(iter(found))
-        parsed[column] = found[mark]
-        if mark == ",":
-            commas = True
-    if commas and not decimal:
+        try:
+            mark = _settle(grid, column, found, evidence, trained.get(column))
+        except BadCellError as fault:
+            faults[column] = fault
+            continue
+        reading = found[mark]
+        notation = replace(reading.notation, decimal=mark or file_mark, span=_span(reading.values))
+        readings[column] = replace(reading, notation=notation)
+    if faults:
+        raise refusal(grid, faults)
+    has_commas = any("," in candidates[c] and readings[c].notation.decimal == "," for c in readings)
+    if has_commas and not decimal:
         log.info("%s: commas are read as decimal marks; data.decimal sets another.", grid.path.name)
-    return parsed
+    return readings
+
+
+def numbers(
+    grid: Grid,
+    columns: Iterable[int],
+    decimal: str | None = None,
+    missing: Sequence[str] = (),
+    needed: Container[int] | None = None,
+) -> dict[int, np.ndarray]:
+    """Return the values that `read_numbers` finds: by column, floats of shape (n_rows,)."""
+    readings = read_numbers(grid, columns, decimal, missing, needed)
+    return {column: reading.values for column, reading in readings.items()}
 
 
 def number_column(
     grid: Grid, column: int, decimal: str | None = None, missing: Sequence[str] = ()
 ) -> np.ndarray | None:
     """Read one column as `numbers` would: floats of shape (n_rows,), or None if it holds text."""
-    absent = _MISSING_NUMBER | set(map(fold, missing))
-    found = _readings(grid, column, decimal, absent, missing)
+    reading = read_column(grid, column, decimal, missing)
+    return reading.values if reading else None
+
+
+def read_column(
+    grid: Grid, column: int, decimal: str | None, missing: Sequence[str]
+) -> Reading | None:
+    """Read one column as `read_numbers` would, or return None if it holds text."""
+    try:
+        found = readings_of(grid.cells[:, column], Rules(decimal, MissingNumbers.of(missing)))
+    except BadCellError as fault:
+        raise refusal(grid, {column: fault}) from None
     if len(found) > 1:
         # It takes the other columns to tell the decimal mark, and reading them all is slow.
-        return numbers(grid, range(len(grid.names)), decimal, missing, needed={column})[column]
+        return read_numbers(grid, range(len(grid.names)), decimal, missing, needed={column})[column]
     return next(iter(found.values()), None)
 
 
-def _settle(grid: Grid, column: int, found: dict[str, np.ndarray], evidence: set[str]) -> str:
-    """Choose the decimal mark of a column that allows both, or raise `InputError`.
+def announce(grid: Grid, readings: Mapping[int, Reading]) -> None:
+    """Log what was assumed about limits, units and `none` in the result of `read_numbers`."""
+    limited = []
+    with_unit = []
+    mixed = []
+    zeroed = []
+    doubtful = []
+    for column, reading in readings.items():
+        name = shown(grid.names[column])
+        notation = reading.notation
+        if reading.has_limits:
+            limited.append(name)
+        if notation.unit not in ("", PERCENT):
+            with_unit.append(f"{name} ({shown(notation.unit)})")
+        if notation.percent == "points":
+            mixed.append(name)
+        if notation.none_is_zero:
+            zeroed.append(name)
+        if reading.has_doubtful_none:
+            doubtful.append(name)
+    for level, rule, names in (
+        (logging.INFO, "a detection limit is read as the limit itself, so <5 is 5", limited),
+        (logging.INFO, "numbers are read without their unit", with_unit),
+        (logging.INFO, "45% is read as 45, like the numbers without a sign", mixed),
+        (logging.INFO, "'none' is read as 0, unless data.missing lists it", zeroed),
+        (logging.WARNING, "'none' beside 0 is read as missing; write 0 if it means 0", doubtful),
+    ):
+        if names:
+            log.log(level, "%s: %s: %s.", grid.path.name, rule, listing(names, _MOST_ANNOUNCED))
 
-    `evidence` holds the marks of the other columns. Without any, the separator decides.
+
+def _evidence(candidates: Iterable[dict[str, Reading]]) -> set[str]:
+    """Return the decimal marks of the columns that can be read one way only."""
+    of_plain = set()
+    of_others = set()
+    for found in candidates:
+        if len(found) != 1 or EITHER_MARK in found:
+            continue
+        [(mark, reading)] = found.items()
+        # A spreadsheet rewrites the mark of a number on export, but not that of a text.
+        if reading.has_limits or any(map(str.isalpha, reading.notation.unit)):
+            of_others.add(mark)
+        else:
+            of_plain.add(mark)
+    return of_plain or of_others
+
+
+def _settle(
+    grid: Grid, column: int, found: dict[str, Reading], evidence: set[str], trained: Notation | None
+) -> str:
+    """Choose the decimal mark of a column, or raise `BadCellError`.
+
+    `evidence` holds the marks of the other columns. Without any, the separator and the training
+    file decide. If those two disagree, the values that are nearer the training's win.
     """
-    row = int(np.flatnonzero(np.abs(found["."] - found[","]) > 0)[0])
-    cell = grid.cells[row, column]
+    if len(found) == 1:
+        return next(iter(found))
     if len(evidence) == 1:
         return next(iter(evidence))
+    with_point = found["."].values
+    with_comma = found[","].values
+    row = int(
+        np.argmax((with_point != with_comma) & ~(np.isnan(with_point) & np.isnan(with_comma)))
+    )
+    cell = grid.cells[row, column]
     written = "," if "," in cell else "."
-    if not evidence and written == _USUAL_MARK.get(grid.separator):
+    is_usual = not evidence and written == _USUAL_MARK.get(grid.separator)
+    if trained and trained.decimal:
+        if not is_usual or not trained.span:
+            return trained.decimal
+        low, high = trained.span
+        sizes = {mark: abs(float(reading.values[row])) for mark, reading in found.items()}
+        # The factor by which each reading lies outside the training's values.
+        excess = {mark: max(1, size / high, low / (size or low)) for mark, size in sizes.items()}
+        return min(excess, key=lambda mark: (excess[mark], mark != trained.decimal))
+    if is_usual:
         return written
-    raise InputError(
-        f"{grid.place(row, column)}: '{cell}' could be {found['.'][row]:g} or {found[','][row]:g}. "
-        "Name the decimal mark with --set data.decimal=, or =. (in compare and predict, --decimal)"
+    raise BadCellError(
+        cell,
+        f"could be {with_point[row]:g} or {with_comma[row]:g}. Name the decimal mark with "
+        "--set data.decimal=, or =. (in compare and predict, --decimal)",
     )
 
 
-def _readings(
-    grid: Grid, column: int, decimal: str | None, absent: set[str], missing: Sequence[str]
-) -> dict[str, np.ndarray]:
-    """Return the column's values under each decimal mark that fits. Text has no readings."""
-    cells = grid.cells[:, column]
-    if decimal != "," and (plain := _plain(cells, missing)) is not None:
-        dotted = cells[np.strings.find(cells, ".") >= 0]
-        if not len(dotted):
-            return {_EITHER_MARK: plain}
-        if decimal or not all(map(_THREE_DIGITS.fullmatch, dotted)):
-            return {".": plain}
-
-    texts = cells.tolist()
-    counts = Counter(texts)
-    present = {
-        text: _bare(text)
-        for text in counts
-        if fold(text) not in absent and not _SPREADSHEET_ERROR.fullmatch(fold(text))
-    }
-    misfits = {
-        mark: [text for text, bare in present.items() if not style.fullmatch(bare)]
-        for mark, style in _STYLES.items()
-        if decimal in (None, mark)
-    }
-    if all(misfits.values()):
-        numeric = [text for text, bare in present.items() if _is_number(bare)]
-        numeric_cells = sum(counts[text] for text in numeric)
-        present_cells = sum(counts[text] for text in present)
-        if numeric_cells <= present_cells / 2:
-            return {}
-        stray = min(misfits.values(), key=len)[0]
-        shown = stray[:_QUOTED_CHARACTERS]
-        cure = f"If it means missing, add --set 'data.missing=[\"{shown}\"]'"
-        if stray in numeric:
-            cure = "Its decimal mark is not that of the column"
-        raise InputError(
-            f"{grid.place(texts.index(stray), column)}: '{shown}' is not a number like the "
-            f"rest. {cure}. Otherwise mend it, or leave the column out with --ignore"
-        )
-    found = {}
-    for mark, strays in misfits.items():
-        if strays:
-            continue
-        values = {text: _value(bare, mark, "%" in text) for text, bare in present.items()}
-        found[mark] = np.array([values.get(text, np.nan) for text in texts])
-    if len(found) == 2 and np.array_equal(found["."], found[","], equal_nan=True):
-        return {_EITHER_MARK: found["."]}
-    return found
-
-
-def _bare(text: str) -> str:
-    """Return a cell without its unit, typographic signs or a spreadsheet's leading apostrophe."""
-    without_unit = _UNIT.sub("", fold(text))
-    return without_unit.replace("−", "-").replace("’", "'").removeprefix("'")
-
-
-def _is_number(bare: str) -> bool:
-    return any(style.fullmatch(bare) for style in _STYLES.values())
-
-
-def _plain(cells: np.ndarray, missing: Sequence[str]) -> np.ndarray | None:
-    """Convert a column of numbers as programs write them, which is quick. Else return None."""
-    # Python would read 1_2 as twelve.
-    if missing or (np.strings.find(cells, "_") >= 0).any():
-        return None
-    try:
-        return np.where((cells == "") | (cells == "NA"), "nan", cells).astype(float)
-    except ValueError:
-        return None
-
-
-def _value(bare: str, mark: str, percent: bool) -> float:
-    thousands_separators = r"[.'\s]" if mark == "," else r"[,'\s]"
-    value = float(re.sub(thousands_separators, "", bare).replace(",", "."))
-    return value / 100 if percent else value
+def _span(values: np.ndarray) -> tuple[float, float] | None:
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    return (float(sizes.min()), float(sizes.max())) if len(sizes) else None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from experiments.io.tables.cells import categories, number_column
+from experiments.io.tables.cells import announce, categories, number_column, read_column
 from experiments.io.tables.grid import Grid
 from experiments.io.tables.labels import MOST_CLASSES, labelled_rows
 from orchestrator.errors import InputError
@@ -57,10 +57,12 @@ def read_numeric_labels(
     labels : float array of shape (n_rows,)
         Their labels, all finite.
     """
-    values = number_column(grid, column, decimal, missing)
+    reading = read_column(grid, column, decimal, missing)
     title = f"{grid.path}, column '{grid.names[column]}'"
-    if values is None:
+    if reading is None:
         raise InputError(f"{title} holds text, and --task regression needs numbers")
+    announce(grid, {column: reading})
+    values = reading.values
     labelled = np.isfinite(values)
     if not labelled.any():
         raise InputError(f"{title} is empty")

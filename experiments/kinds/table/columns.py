@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from experiments.io.tables.cells import categories, numbers
+from experiments.io.printable import printable
+from experiments.io.tables.cells import announce, categories, read_numbers
 from experiments.io.tables.grid import Grid
 from experiments.kinds.column_matching import Origin
 from experiments.kinds.settings import DataSettings
@@ -39,7 +40,8 @@ class Features:
 
 def read_features(grid: Grid, columns: Sequence[int], data: DataSettings) -> Features:
     """Turn the columns at some positions into features, and log what was assumed."""
-    numeric = numbers(grid, columns, data.decimal, data.missing)
+    numeric = read_numbers(grid, columns, data.decimal, data.missing)
+    announce(grid, numeric)
     features: list[np.ndarray] = []
     origins: dict[str, Origin] = {}
     encoded: list[str] = []
@@ -56,8 +58,9 @@ def read_features(grid: Grid, columns: Sequence[int], data: DataSettings) -> Fea
     for column in columns:
         name = grid.names[column]
         if column in numeric:
-            if np.isfinite(numeric[column]).any():
-                add(numeric[column], Origin(name))
+            reading = numeric[column]
+            if np.isfinite(reading.values).any():
+                add(reading.values, Origin(name, notation=reading.notation))
             else:
                 empty.append(name)
             continue
@@ -97,4 +100,4 @@ def _feature_name(origin: Origin) -> str:
 
 def _announce(grid: Grid, what: str, names: Iterable[str]) -> None:
     if listed := listing(names):
-        log.info("%s: %s: %s.", grid.path.name, what, listed)
+        log.info("%s: %s: %s.", grid.path.name, what, printable(listed))
