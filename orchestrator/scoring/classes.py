@@ -16,10 +16,6 @@ from orchestrator.scoring.settings import ProtocolSettings
 from orchestrator.scoring.splits import shuffled_labels
 
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
-# Most columns show within so many rows that they have more values than there are classes.
-_GLANCE_ROWS = 200
-# A copy of the label leaves at most this share of the errors that guessing makes.
-_COPY_ERROR_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -65,27 +61,6 @@ class Classes(Outcome):
             self._check_fills(rows, "rows", "search_folds", protocol.search_folds)
         else:
             self._check_fills(subjects, "subjects", "search_folds", protocol.search_folds)
-
-    def looks_copied(self, column: np.ndarray, labels: np.ndarray) -> bool:
-        # A copy has no more values than there are classes, and all but settles the class.
-        n_classes = len(self.classes)
-        # This spares a wide table the sorting of every column. A set counts each NaN as distinct.
-        head = column[:_GLANCE_ROWS]
-        if len(set(head.tolist())) > n_classes and not np.isnan(head).any():
-            return False
-
-        known = ~np.isnan(column)
-        levels, codes = np.unique(column[known], return_inverse=True)
-        if not 1 < len(levels) <= n_classes:
-            return False
-        counts = np.zeros((len(levels), n_classes))
-        np.add.at(counts, (codes, labels[known]), 1)
-        # Both rules answer with the commonest class: of the row's value, or of all rows.
-        errors_with_column = known.sum() - counts.max(axis=1).sum()
-        errors_by_guessing = known.sum() - counts.sum(axis=0).max()
-        return bool(
-            errors_by_guessing and errors_with_column <= _COPY_ERROR_SHARE * errors_by_guessing
-        )
 
     def strata(self, labels: np.ndarray) -> np.ndarray:
         return labels

@@ -25,10 +25,6 @@ _FEWEST_A_STRATUM = 10
 _FEWEST_SUBJECTS_A_FOLD = 2
 # Within this range of the labels, their sums of squares neither overflow nor vanish.
 _NARROWEST_RANGE, _WIDEST_RANGE = 1e-100, 1e100
-# A copy in another unit, or a rounded one, leaves at most this share of the variance unexplained.
-_COPY_UNEXPLAINED = 0.002
-# A straight line passes close to fewer points than this by chance.
-_FEWEST_COPIED_ROWS = 10
 # Squared errors have heavy tails, so their variance is as unsure as that of fewer subjects.
 # In simulations, half as many is enough.
 _SUBJECTS_A_DEGREE = 2
@@ -77,16 +73,6 @@ class Numbers(Outcome):
             _check_fills(count, unit, "search_folds", protocol.search_folds)
         elif count < 2:
             raise InputError(f"the data have 1 {unit}, and protocol.search_holdout needs two")
-
-    def looks_copied(self, column: np.ndarray, labels: np.ndarray) -> bool:
-        known = ~np.isnan(column)
-        if known.sum() < _FEWEST_COPIED_ROWS:
-            return False
-        # A constant or extreme column gives NaN, which counts as no copy.
-        with np.errstate(all="ignore"):
-            x, y = deviations(column[known]), deviations(labels[known])
-            correlation = x @ y / np.sqrt(x @ x) / np.sqrt(y @ y)
-        return bool(abs(1 - correlation**2) <= _COPY_UNEXPLAINED)
 
     def strata(self, labels: np.ndarray) -> np.ndarray:
         n_bins = min(max(len(labels) // _FEWEST_A_STRATUM, 1), _MOST_STRATA)

@@ -97,10 +97,6 @@ class Outcome(ABC):
         """Raise `InputError` if these labels do not suit the protocol's folds or its metric."""
 
     @abstractmethod
-    def looks_copied(self, column: np.ndarray, labels: np.ndarray) -> bool:
-        """Return whether a feature, of shape (n_rows,), seems to be the label in other terms."""
-
-    @abstractmethod
     def strata(self, labels: np.ndarray) -> np.ndarray:
         """Return a whole number from 0 for each row. Rows with similar labels share one."""
 

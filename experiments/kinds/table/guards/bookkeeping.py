@@ -129,11 +129,12 @@ def _is_index(cells: np.ndarray, name: str, is_unnamed: bool) -> bool:
     steps = np.diff(np.sort(numbers))
     if not steps.all():
         return False
-    # Only software gives these names. X, N and NO could be a coordinate, a count and a gas.
+    # Only software gives these names. X and NO could be a coordinate and a gas.
     if is_unnamed or re.search("unnamed|index|level_|rowname", name, re.IGNORECASE):
         return True
     in_order = len(numbers) >= _FEWEST_ORDERED_ROWS and (np.diff(numbers) > 0).all()
-    return bool(in_order or np.mean(steps == 1) >= _UNIT_STEPS_NAMED)
+    is_dense = len(numbers) >= _FEWEST_SHUFFLED_ROWS and np.mean(steps == 1) >= _UNIT_STEPS_NAMED
+    return bool(in_order or is_dense)
 
 
 def _is_running(cells: np.ndarray) -> bool:

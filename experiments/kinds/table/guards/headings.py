@@ -22,10 +22,12 @@ class Heading(Enum):
 
 
 _SUBJECT = (
-    "subject|subj|sub|patient|pat|pt|participant|person|individual|volunteer|respondent|donor"
-    "|proband|animal|mouse|rat|dog|cow|child|infant|student|speaker|user|customer|client|athlete"
+    "subject|subj|sub|patient|participant|person|individual|volunteer|respondent|donor"
+    "|proband|animal|mouse|rat|dog|cow|student|speaker|user|customer|client|athlete"
     "|paciente|paziente|sujeto|sujet|soggetto|participante|teilnehmer|hasta|denek|katilimci"
 )
+# Alone, these may be measures: PT is the prothrombin time.
+_SUBJECT_BEFORE_ID = "pt|pat|child|infant"
 _ROW = "sample|specimen|record|recording|case|study|row|obs|observation|serial|file|image|scan"
 _ID = "id|ids|uid|uuid|guid|identifier|barcode"
 _NUMBER = f"{_ID}|no|nr|num|number|numero|nummer|code|key|name|code number|idx|index"
@@ -42,6 +44,7 @@ _MEASURE = (
 _PATTERNS = {
     Heading.SUBJECT_ID: (
         rf"(.* )?({_SUBJECT}) ?({_NUMBER})( \d+| [xy])?|({_ID}|nr|cod|codigo) ?(de )?({_SUBJECT})"
+        rf"|({_SUBJECT_BEFORE_ID}) ?({_ID}|no|nr|code)"
         r"|mrn|u?subjid|ptid|[pre]id|seqn|medical record (no|number)"
     ),
     Heading.SUBJECT: _SUBJECT,
@@ -50,8 +53,8 @@ _PATTERNS = {
     Heading.PLACE: rf"(.* )?({_PLACE})( ?({_NUMBER}))?",
     Heading.OTHER_ID: rf".* ({_ID})|id \D+",
     Heading.COUNTER: (
-        r"(index|idx|level|x|unnamed|index level)( \d+)*|rownames?|(s|sl|sr|sira)? ?no"
-        r"|nr|n|num|number|seq|order|"
+        r"(index|idx|level|unnamed|index level)( \d+)*|x( 1)?|rownames?|(s|sl|sr|sira)? ?no"
+        r"|nr|num|number|seq|order|"
     ),
     Heading.MEASURE: rf"(.* )?({_MEASURE})( .*)?",
 }

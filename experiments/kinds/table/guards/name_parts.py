@@ -119,6 +119,11 @@ def _hint(befores: Sequence[str], keys: Sequence[str], afters: Sequence[str]) ->
     by_word = [word_hint(before.lower() + key) for before, key in zip(befores, keys, strict=True)]
     if by_word.count(Hint.PLACE) >= enough or all(map(_IS_REPEAT.fullmatch, keys)):
         return Hint.PLACE
+    # What stands before the patient, as in S01-P003, is a site.
+    next_words = [match[0] for match in map(_NUMBERED_WORD.search, afters) if match]
+    n_patients = sum(map(_names_a_patient, next_words))
+    if n_patients >= enough and not any(map(_names_a_patient, keys)):
+        return Hint.PLACE
     # The P01 of case_P01 and that of control_P01 may well be two people.
     if len(set(befores)) > 1 and not all(map(_IS_REPEAT.fullmatch, befores)):
         return Hint.NONE
@@ -129,14 +134,18 @@ def _hint(befores: Sequence[str], keys: Sequence[str], afters: Sequence[str]) ->
     return Hint.INITIAL if by_word.count(Hint.INITIAL) >= enough else Hint.NONE
 
 
+def _names_a_patient(text: str) -> bool:
+    plain = text.lower()
+    return word_hint(plain) is Hint.SUBJECT or bool(re.fullmatch(r"p\d\d+", plain))
+
+
 def word_hint(text: str) -> Hint:
     """Judge the word before the number or the letter that a text ends with."""
     match = _LAST_WORD.search(text)
     if not match:
         return Hint.NONE
-    heading = heading_of(match[1])
-    if heading in (Heading.SUBJECT, Heading.SUBJECT_ID):
+    if heading_of(f"{match[1]} code") is Heading.SUBJECT_ID:
         return Hint.SUBJECT
-    if heading is Heading.PLACE:
+    if heading_of(match[1]) is Heading.PLACE:
         return Hint.PLACE
     return _INITIALS.get(match[1].lower(), Hint.NONE)

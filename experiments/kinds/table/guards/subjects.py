@@ -83,7 +83,7 @@ def hidden_subjects(
     if is_named and holds_identifiers(heading, cells):
         yield from _judge(table, column, None, keys, Hint.SUBJECT)
     elif heading in _NAMING or is_coded:
-        yield from _judge(table, column, None, keys, word_hint(levels[0]))
+        yield from _judge(table, column, None, keys, word_hint(levels[0].lower()))
 
     names: Sequence[str] = cells.tolist()
     if (keys >= 0).all() and is_name(names[0]):
@@ -103,17 +103,23 @@ def _judge(
     rest_is_serial: bool = False,
 ) -> Iterator[HiddenSubjects]:
     """Yield a finding if `keys`, of shape (n_rows,) with -1 for a gap, seem to be subjects."""
-    known = keys >= 0
-    n_rows = int(known.sum())
     n_keys = int(keys.max()) + 1
-    # Numbers may start again at each site, so keys that outnumber the groups are left alone.
-    n_groups = np.count_nonzero(np.bincount(table.groups[known]))
-    if hint is Hint.PLACE or not FEWEST_SUBJECTS <= n_keys < n_groups:
+    if hint is Hint.PLACE or n_keys < FEWEST_SUBJECTS:
         return
-    likeness = likeness_of(table, keys)
+    # Rows of one group are alike and stay together anyway, so one of them stands for the group.
+    _, first_rows = np.unique(table.groups, return_index=True)
+    group_keys = np.full(len(keys), -1)
+    group_keys[first_rows] = keys[first_rows]
+    n_rows = int((group_keys >= 0).sum())
+    if n_keys >= n_rows:
+        return
+    # Where subjects are grouped already, a patient number may just start again at each site.
+    if len(first_rows) < len(keys):
+        hint = min(hint, Hint.INITIAL)
+    likeness = likeness_of(table, group_keys)
     if hint is Hint.SUBJECT or _behave_as_subjects(n_keys, n_rows, likeness, hint, rest_is_serial):
         strength = (hint is Hint.SUBJECT, likeness.same_label, -n_keys)
-        yield HiddenSubjects(column, pattern, n_keys, len(keys) - n_rows, strength)
+        yield HiddenSubjects(column, pattern, n_keys, int((keys < 0).sum()), strength)
 
 
 def _behave_as_subjects(
@@ -125,7 +131,7 @@ def _behave_as_subjects(
     is_very_alike = likeness.correlation >= _SUBJECT_CORRELATION
     if n_keys < _FEWEST_UNNAMED_SUBJECTS:
         return likeness.same_label and is_very_alike
-    if hint is Hint.INITIAL:
+    if hint is Hint.INITIAL and not rest_is_serial:
         return likeness.same_label or likeness.correlation >= _HINTED_CORRELATION
     if n_rows > _MOST_UNNAMED_ROWS * n_keys or rest_is_serial:
         return likeness.same_label and likeness.correlation >= _HINTED_CORRELATION

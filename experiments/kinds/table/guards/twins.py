@@ -64,9 +64,11 @@ def find_twins(table: FeatureTable) -> Twins | None:
     if copies := _copies(table, columns[is_fine], sample[:, is_fine]):
         return copies
 
-    # A column that is mostly one value, such as a word count, puts unrelated rows close together.
+    # A quarter of a column in one value, such as a count of 0, puts unrelated rows close together.
     quarter = len(sample) // 4
-    is_spread = is_fine & (sample[quarter] != sample[-quarter - 1])
+    has_common_value = (sample[quarter:] == sample[:-quarter]).any(axis=0)
+    has_many_gaps = np.isnan(sample[-quarter])
+    is_spread = is_fine & ~has_common_value & ~has_many_gaps
     if is_spread.sum() >= _FEWEST_FINE_COLUMNS:
         return _near_twins(table, columns[is_spread])
     if (n_levels > 1).sum() >= _FEWEST_COARSE_COLUMNS:
