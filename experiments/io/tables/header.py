@@ -121,8 +121,9 @@ def find_top(head: list[Row], key: str) -> Top:
     # A row with many gaps is not full, but it is no title either.
     while start and _may_be_data(rows[start - 1], rows[start:]):
         start -= 1
-    # That row may also be a header with many of its names left blank.
-    return Top(start, is_header(rows[start], rows[start + 1 :], key), has_key=False)
+    if start and _is_sparse_header(rows[start - 1], rows[start:]):
+        return Top(start - 1, has_header=True, has_key=False)
+    return Top(start, has_header=False, has_key=False)
 
 
 def _key_is_a_value(row: list[str], below: list[list[str]], key: str) -> bool:
@@ -141,6 +142,13 @@ def _may_be_data(row: list[str], below: list[list[str]]) -> bool:
     return fits and len(row) == len(below[0])
 
 
+def _is_sparse_header(row: list[str], below: list[list[str]]) -> bool:
+    """Return whether a row names a few of the columns. A title fills the first cell alone."""
+    if len(row) != len(below[0]) or not filled(row[1:]):
+        return False
+    return not any(is_number(cell.strip()) for cell in row)
+
+
 def is_header(row: list[str], below: list[list[str]], key: str) -> bool:
     """Return whether `row` holds names. `below` has the next rows, and `key` is the label."""
     if not below:
@@ -157,6 +165,9 @@ def is_header(row: list[str], below: list[list[str]], key: str) -> bool:
         return True
     label = position_in(key, len(row))
     if label is not None and signs.get(label) is _Sign.WORD:
+        return True
+    names_the_key = any(cell.strip() == key for at, cell in enumerate(row) if at != label)
+    if names_the_key and count[_Sign.WORD]:
         return True
     # One word may be a slip in a row of data.
     if count[_Sign.WORD] > 1 or naming > count[_Sign.NUMBER] + count[_Sign.KNOWN]:

@@ -4,7 +4,6 @@ import io
 import logging
 import math
 import re
-import struct
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from experiments.io.tables.limits import MOST_CELLS, Allowance, TooLargeError, check_size
+from experiments.io.tables.limits import MOST_CELLS, MOST_ROWS, Allowance, TooLargeError, check_size
+from experiments.io.tables.matlab_layout import check_layout
 from experiments.io.tables.raw import (
     CHUNK_CELLS,
     TEXT,
@@ -26,9 +26,6 @@ from orchestrator.errors import InputError, listing, suggest
 
 log = logging.getLogger("hivesift")
 
-# From MathWorks' "MAT-File Format": the header's length, and the type of a compressed element.
-_HEADER_BYTES = 128
-_COMPRESSED = 15
 _MATRIX_NAMES = ("x", "fea", "data", "features")
 _LABEL_NAMES = ("y", "gnd", "labels", "label", "class", "classes", "target", "targets")
 _NAMES_FEATURES = re.compile(r"feat|fea_|gene|var|attr|col|^names$", re.IGNORECASE)
@@ -93,20 +90,12 @@ def _load(path: Path, content: bytes, allowance: Allowance) -> dict[str, Any]:
             f"{path} is a MATLAB v7.3 (HDF5) file, which cannot be read. "
             "In MATLAB, save it again with save('table.mat', '-v7')"
         )
-    byte_order = "<" if content[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
-    tag = struct.Struct(byte_order + "II")
-    at = _HEADER_BYTES
-    while at + tag.size <= len(content):
-        kind, n_bytes = tag.unpack_from(content, at)
-        at += tag.size
-        if kind == _COMPRESSED:
-            allowance.spend_on_zlib(memoryview(content)[at : at + n_bytes])
-        at += n_bytes
+    check_layout(content, allowance)
     with warnings.catch_warnings(action="ignore"):
         for name, shape, _ in whosmat(io.BytesIO(content)):
             if math.prod(shape) > MOST_CELLS:
                 raise TooLargeError(f"{path}: {name} passes the limit of {MOST_CELLS:,} cells")
-        stored = loadmat(io.BytesIO(content))
+        stored = loadmat(io.BytesIO(content), spmatrix=False)
     variables: dict[str, Any] = {}
     for name, value in stored.items():
         if not name.startswith("__"):
@@ -119,13 +108,15 @@ def _collect(variables: dict[str, Any], name: str, value: Any) -> None:
     from scipy.sparse import issparse
 
     if issparse(value):
+        # Positions outside the matrix would make SciPy write outside its memory.
+        value.check_format(full_check=True)
+        if (np.diff(value.indptr) < 0).any():
+            raise ValueError(f"the columns of {name} overlap")
         if min(value.shape) > 1:
-            # Positions outside the matrix would make SciPy write outside its memory.
-            value.tocsc().check_format(full_check=True)
             variables[name] = value
             return
-        check_size(Path(name), max(value.shape), 1)
-        value.tocsc().check_format(full_check=True)
+        if max(value.shape) > MOST_ROWS:
+            return
         value = value.toarray()
     if not isinstance(value, np.ndarray):
         return

@@ -47,18 +47,15 @@ def read_parquet(request: Request, file: Path, allowance: Allowance) -> RawTable
         flat = [field.name for field in schema if not pa.types.is_nested(field.type)]
         if not flat or not n_rows:
             raise InputError(f"{path} has no rows of plain values")
-        # As a dictionary, a long text in every row is held once until its cost is known.
-        table = pq.ParquetFile(
-            stream, metadata=about, read_dictionary=_dictionary_coded(groups, flat)
-        )
-        batch_rows = max(_FEWEST_BATCH_ROWS, CHUNK_CELLS // len(flat))
-        chunks = []
-        for batch in table.iter_batches(batch_rows, columns=flat, use_threads=False):
-            chunk = np.empty((batch.num_rows, len(flat)), dtype=TEXT)
-            for at, column in enumerate(batch.columns):
-                chunk[:, at] = _texts(column, allowance)
-            chunks.append(chunk)
-    cells = np.concatenate(chunks)
+        try:
+            # As a dictionary, a long text in every row is held once until its cost is known.
+            table = pq.ParquetFile(stream, metadata=about, read_dictionary=flat)
+            cells = _cells(table, flat, allowance)
+        except OSError as error:
+            # pyarrow cannot read delta-coded text as a dictionary.
+            if "DictAccumulator" not in str(error):
+                raise
+            cells = _cells(pq.ParquetFile(stream, metadata=about), flat, allowance)
     if len(cells) != n_rows:
         raise InputError(f"{path} is damaged: it states {n_rows:,} rows but has {len(cells):,}")
 
@@ -72,11 +69,16 @@ def read_parquet(request: Request, file: Path, allowance: Allowance) -> RawTable
     return numbered_table([flat[at] for at in kept], cells[:, kept], index)
 
 
-def _dictionary_coded(groups: list[Any], names: list[str]) -> list[str]:
-    """Return the columns that can be read as dictionaries. pyarrow cannot if they hold deltas."""
-    chunks = (group.column(at) for group in groups for at in range(group.num_columns))
-    with_deltas = {chunk.path_in_schema for chunk in chunks if "DELTA" in "".join(chunk.encodings)}
-    return [name for name in names if name not in with_deltas]
+def _cells(table: Any, names: list[str], allowance: Allowance) -> np.ndarray:
+    """Return the named columns of a `ParquetFile` as a str array of shape (n_rows, n_names)."""
+    batch_rows = max(_FEWEST_BATCH_ROWS, CHUNK_CELLS // len(names))
+    chunks = []
+    for batch in table.iter_batches(batch_rows, columns=names, use_threads=False):
+        chunk = np.empty((batch.num_rows, len(names)), dtype=TEXT)
+        for at, column in enumerate(batch.columns):
+            chunk[:, at] = _texts(column, allowance)
+        chunks.append(chunk)
+    return np.concatenate(chunks)
 
 
 def _texts(column: Any, allowance: Allowance) -> np.ndarray:

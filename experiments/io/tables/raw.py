@@ -13,7 +13,7 @@ Row = tuple[int, list[str]]
 # 1.024 could be taken for a thousand and more. 1.0240 cannot.
 _LIKE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 # Cells are converted a chunk at a time, because Python strings take far more memory than arrays.
-CHUNK_CELLS = 1_000_000
+CHUNK_CELLS = 100_000
 
 
 @dataclass(frozen=True)
