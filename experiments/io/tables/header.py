@@ -166,8 +166,8 @@ def is_header(row: list[str], below: list[list[str]], key: str) -> bool:
     label = position_in(key, len(row))
     if label is not None and signs.get(label) is _Sign.WORD:
         return True
-    names_the_key = any(cell.strip() == key for at, cell in enumerate(row) if at != label)
-    if names_the_key and count[_Sign.WORD]:
+    keyed = [at for at, cell in enumerate(row) if cell.strip() == key and at != label]
+    if count[_Sign.WORD] and keyed and key not in _column(below, row, keyed[0]):
         return True
     # One word may be a slip in a row of data.
     if count[_Sign.WORD] > 1 or naming > count[_Sign.NUMBER] + count[_Sign.KNOWN]:
