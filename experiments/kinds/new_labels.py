@@ -11,12 +11,12 @@ from experiments.io.databases.cohort import Cohort
 from experiments.io.databases.known import DATABASES
 from experiments.io.databases.labelled_folder import LabelsFile, labelled_folder, labels_file
 from experiments.io.printable import printable
-from experiments.io.tables.cells import categories, category_key, number_column
+from experiments.io.tables.cells import categories, category_key
 from experiments.io.tables.grid import Grid, read_grid
 from experiments.io.tables.labels import labelled_rows, read_groups
 from experiments.io.tables.merged_classes import renamed
 from experiments.io.text import fold
-from experiments.kinds.column_matching import positions_among
+from experiments.kinds.column_matching import Origin, matching_values, positions_among
 from experiments.kinds.kind import PredictOptions
 from experiments.kinds.new_input import TableReader
 from experiments.kinds.settings import DataSettings
@@ -47,9 +47,8 @@ def table_labels(
     column = grid.find_label(options.label) if options.label else grid.find(name)
     title = f"{grid.path}, column '{grid.names[column]}'"
     if not outcome.classes:
-        values = number_column(grid, column, data.decimal, data.missing)
-        if values is None:
-            raise InputError(f"{title} holds text, and the model predicts a number")
+        origin = Origin(grid.names[column], notation=form.label_notation)
+        values = matching_values(grid, [origin], data)[:, 0]
         labelled = np.isfinite(values)
         _check_labelled(grid, labelled, title)
         return labelled, values[labelled]

@@ -13,6 +13,7 @@ from pydantic import TypeAdapter
 
 from experiments.io.tables.grid import Grid, read_grid
 from experiments.io.tables.joining import joined, row_names
+from experiments.io.tables.notation import Notation
 from experiments.kinds.settings import DataSettings
 
 SAMPLE_COLUMN = "sample"
@@ -31,11 +32,14 @@ class TableForm:
         What `--classes` made of each class, by its `category_key`.
     bare_columns
         If the file had no header, the names that its columns got.
+    label_notation
+        If the label is a number, how it was written.
     """
 
     label: str | None = None
     new_names: dict[str, str] = field(default_factory=dict)
     bare_columns: list[str] = field(default_factory=list)
+    label_notation: Notation | None = None
 
     def as_extras(self) -> dict[str, object]:
         """Return it as a model file keeps it."""

@@ -1,13 +1,12 @@
 """The columns that MLflow is told of: those of a study's data, and of its final models."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from experiments.kinds.classifying_kind import ClassifyingKind
-from experiments.kinds.column_matching import origins_of
+from experiments.kinds.column_matching import Origin, origins_of
 from experiments.kinds.extraction import Extraction
 from experiments.kinds.kind import FinalModel, PredictOptions
 from experiments.kinds.registry import KINDS
@@ -54,7 +53,7 @@ def input_columns(final: FinalModel[Any], training: Extraction) -> list[Column]:
     columns = {}
     for feature, origin in zip(features, origins_of(features, final.extras), strict=True):
         values = training.table.values[:, position_of[feature]]
-        columns[origin.column] = Column(origin.column, _input_type(values, origin.levels))
+        columns[origin.column] = Column(origin.column, _input_type(values, origin))
     return list(columns.values())
 
 
@@ -72,12 +71,16 @@ def output_columns(final: FinalModel[Any]) -> list[Column]:
     return [Column(name, "string" if name in text_columns else "double") for name in names]
 
 
-def _input_type(values: np.ndarray, levels: Sequence[str]) -> str:
+def _input_type(values: np.ndarray, origin: Origin) -> str:
     """Return a type under which MLflow accepts a column as pandas reads it.
 
-    `values`, of shape (n_rows,), are the training's. `levels` are its texts, if it held text.
+    `values`, of shape (n_rows,), are the training's.
     """
-    if levels:
+    notation = origin.notation
+    if notation and (notation.unit or notation.percent or notation.none_is_zero):
+        # pandas reads `70 kg` as text, and a bare 70 as a number.
+        return "any"
+    if levels := origin.levels:
         # pandas reads these as booleans, which MLflow refuses for "string".
         is_boolean = {level.lower() for level in levels} <= {"true", "false"}
         return "any" if is_boolean else "string"

@@ -7,6 +7,7 @@ import numpy as np
 from experiments.io.tables.cells import announce, categories, number_column, read_column
 from experiments.io.tables.grid import Grid
 from experiments.io.tables.labels import MOST_CLASSES, labelled_rows
+from experiments.io.tables.notation import Notation
 from orchestrator.errors import InputError
 
 # Up to this many whole numbers are more likely codes of classes than a measurement.
@@ -45,7 +46,7 @@ def is_quantity(grid: Grid, column: int, decimal: str | None, missing: Sequence[
 
 def read_numeric_labels(
     grid: Grid, column: int, decimal: str | None, missing: Sequence[str]
-) -> tuple[Grid, np.ndarray]:
+) -> tuple[Grid, np.ndarray, Notation]:
     """Read a column as numbers, and leave out the rows that have none.
 
     The parameters are those of `is_quantity`.
@@ -56,6 +57,8 @@ def read_numeric_labels(
         The rows that have a label.
     labels : float array of shape (n_rows,)
         Their labels, all finite.
+    notation : Notation
+        How they were written.
     """
     reading = read_column(grid, column, decimal, missing)
     title = f"{grid.path}, column '{grid.names[column]}'"
@@ -66,4 +69,4 @@ def read_numeric_labels(
     labelled = np.isfinite(values)
     if not labelled.any():
         raise InputError(f"{title} is empty")
-    return labelled_rows(grid, labelled), values[labelled]
+    return labelled_rows(grid, labelled), values[labelled], reading.notation

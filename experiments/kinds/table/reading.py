@@ -12,6 +12,7 @@ from experiments.io.tables.cells import categories
 from experiments.io.tables.grid import Grid
 from experiments.io.tables.labels import read_groups, read_labels
 from experiments.io.tables.merged_classes import listed_rows, new_class_names, renamed
+from experiments.io.tables.notation import Notation
 from experiments.io.tables.numeric_labels import is_quantity, read_numeric_labels
 from experiments.kinds.column_matching import Origin, origins_as_extras
 from experiments.kinds.extraction import Extraction, TableNotes
@@ -60,7 +61,7 @@ def user_table(data: DataSettings, kept: Sequence[str] = ()) -> Extraction:
 
     # The grid comes back without the rows that have no label, or one that is not wanted.
     grid, new_names = _chosen_classes(grid, label_column, data)
-    grid, labels, outcome = _labels(grid, label_column, data)
+    grid, labels, outcome, notation = _labels(grid, label_column, data)
     row_numbers = np.searchsorted(whole.grid.lines, grid.lines) + 1
     owners = [] if group_column is None else read_groups(grid, group_column, data.group_pattern)
     subjects = encode(owners or range(len(labels)))
@@ -86,7 +87,7 @@ def user_table(data: DataSettings, kept: Sequence[str] = ()) -> Extraction:
     subjects_repeat = any(suspicion.subjects_repeat for suspicion in found)
     notes = TableNotes(label, dropped | features.dropped, n_missing, subjects_repeat)
     own_columns = [name for name in grid.names if name not in whole.from_second]
-    form = TableForm(label, new_names, [] if grid.has_header else own_columns)
+    form = TableForm(label, new_names, [] if grid.has_header else own_columns, notation)
     return Extraction(table, extras={**origins_as_extras(origins), **form.as_extras()}, notes=notes)
 
 
@@ -108,8 +109,13 @@ def _missing_cells(table: FeatureTable, origins: Mapping[str, Origin]) -> int:
     return sum({one.column: n for one, n in zip(origins.values(), gaps, strict=True)}.values())
 
 
-def _labels(grid: Grid, column: int, data: DataSettings) -> tuple[Grid, np.ndarray, Outcome]:
-    """Return the rows that have a label, their labels of shape (n_rows,), and what those mean."""
+def _labels(
+    grid: Grid, column: int, data: DataSettings
+) -> tuple[Grid, np.ndarray, Outcome, Notation | None]:
+    """Return the rows that have a label, their labels of shape (n_rows,), and what those mean.
+
+    A number comes with its notation.
+    """
     title = f"{grid.path.name}: '{grid.names[column]}'"
     if data.task or data.classes:
         is_number = data.task == "regression"
@@ -120,14 +126,14 @@ def _labels(grid: Grid, column: int, data: DataSettings) -> tuple[Grid, np.ndarr
         outcome = Classes(classes)
         if not (data.task or data.classes) and outcome.named_by_numbers:
             log.info("%s is read as classes; --task regression reads it as a number.", title)
-        return grid, labels, outcome
+        return grid, labels, outcome, None
 
     if data.positive is not None:
         raise InputError(
             f"{title} is read as a number, so --positive names no class. "
             "Leave it out, or use --task classification"
         )
-    grid, labels = read_numeric_labels(grid, column, data.decimal, data.missing)
+    grid, labels, notation = read_numeric_labels(grid, column, data.decimal, data.missing)
     if not data.task:
         log.info("%s is read as a number (regression); --task classification reads classes.", title)
-    return grid, labels, Numbers()
+    return grid, labels, Numbers(), notation
