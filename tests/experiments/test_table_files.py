@@ -151,9 +151,9 @@ def test_leaks_and_assumptions_are_announced(tmp_path, caplog):
         *(
             "separated by ';'",
             "decimal marks",
-            "serial: looks like an identifier",
+            "left out serial, patient (an identifier)",
             "too many: remark",
         ),
-        *("code: looks like a copy of the label", "'patient' seems to name", "34 repeated rows"),
+        *("code: looks like a copy of the label", "'patient' seems to name", "--group patient"),
     ):
         assert notice in caplog.text

@@ -131,6 +131,7 @@ def test_a_column_without_a_name_is_an_index_only_if_the_others_have_names():
     [
         ("patient id", "{subject}"),
         ("name", "phon_R01_S{subject:02}_{visit}"),
+        ("sample", "P{subject:02}_{tissue}"),
         ("code", "P{subject:03}-visit{visit}"),
         ("file", "{subject:03}_{side}.png"),
         ("file", "scans/sub-{subject:02}_ses-{session}_run-{visit}.nii"),
@@ -148,6 +149,7 @@ def test_the_suggested_option_gives_the_true_subjects(heading, form):
             subject=subject + 1,
             visit=visit + 1,
             side=("L", "R", "L")[visit],
+            tissue=("T", "N", "T")[visit],
             session=1 + visit // 2,
             arm=("AD", "CN")[subject // 12],
             within=subject % 12,

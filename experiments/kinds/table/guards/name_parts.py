@@ -55,7 +55,10 @@ _REPEAT_WORDS = (
     r"visit|vis|ses|session|rep|replicate|repeat|trial|take|slice|frame|seg|segment|epoch|window"
     r"|scan|rec|run|aug|tp|time|timepoint|day|week|wk|month|v|t|mr"
 )
-_SIDE_WORDS = r"left|right|l|r|od|os|pre|post|before|after|baseline|bl|followup|fu|cc|mlo"
+_SIDE_WORDS = (
+    r"left|right|l|r|od|os|cc|mlo|pre|post|before|after|baseline|bl|followup|fu"
+    r"|t|n|tumou?r|normal"
+)
 _REPEAT = rf"(?:(?:{_REPEAT_WORDS})[-_ ]?\d+|(?:{_SIDE_WORDS})(?![a-z\d]))"
 _STARTS_WITH_REPEAT = re.compile(rf"[\W_]*{_REPEAT}", re.IGNORECASE)
 _IS_REPEAT = re.compile(rf"[\W_]*{_REPEAT}[\W_]*", re.IGNORECASE)
