@@ -345,7 +345,13 @@ def test_a_header_of_numbers_stays_a_header(read, header, body, key):
 @pytest.mark.parametrize("key", ["y", "last"])
 @pytest.mark.parametrize(
     "units",
-    ["mg/dL,mg/dL,%,kg,years,-", "cps,cps,cps,cps,cps,", ",,(mm),,,", "Age,Hb,Na,K,Cl,Outcome"],
+    [
+        "mg/dL,mg/dL,%,kg,years,-",
+        "g/L,1,%,kg,s,",
+        "cps,cps,cps,cps,cps,",
+        ",,(mm),,,",
+        "Age,Hb,Na,K,Cl,Outcome",
+    ],
 )
 def test_a_row_of_units_is_skipped_with_a_notice(read, caplog, units, key):
     grid = read(f"a,b,c,d,e,y\n{units}\n{WORDS}", key)

@@ -21,6 +21,8 @@ HEAD_ROWS = 100
 _END_COLUMNS = 100
 # Survey exports have a row of questions and a row of codes under the names.
 _MOST_UNITS_ROWS = 3
+# A row of units may hold a value or two, if its units outnumber them this many times.
+_UNITS_FOR_EACH_VALUE = 3
 # Fewer numbers than this rise or fall by chance too often.
 _FEWEST_IN_A_SERIES = 5
 _FEWEST_IN_EVEN_STEPS = 3
@@ -229,16 +231,15 @@ def _is_units(row: list[str], below: list[list[str]], label: int | None) -> bool
         return False
     signs = _signs(row, below)
     words = [fold(row[column]) for column, sign in signs.items() if sign is _Sign.WORD]
-    numbers = [column for column, sign in signs.items() if sign is _Sign.NUMBER]
-    if not words or _Sign.KNOWN in signs.values() or label in numbers:
+    like_data = [column for column, sign in signs.items() if sign in (_Sign.NUMBER, _Sign.KNOWN)]
+    if not words or label in like_data:
         return False
-    has_unit = any(_UNIT.fullmatch(word[:_LONGEST_NUMBER]) for word in words)
-    if numbers:
-        # 1 is the unit of a pure number.
-        only_ones = all(row[column].strip() == "1" for column in numbers)
-        return has_unit and only_ones and len(words) > len(numbers)
+    n_units = sum(1 for word in words if _UNIT.fullmatch(word[:_LONGEST_NUMBER]))
+    if like_data:
+        # 1 is the unit of a pure number, and a column may have been filled down through this row.
+        return n_units >= _UNITS_FOR_EACH_VALUE * len(like_data)
     has_no_label = label is not None and is_gap(_cell(row, label))
-    return has_unit or len(set(words)) > 1 or (has_no_label and len(words) > 1)
+    return n_units > 0 or len(set(words)) > 1 or (has_no_label and len(words) > 1)
 
 
 def _cell(cells: list[str], column: int) -> str:

@@ -84,8 +84,10 @@ def read_matlab(request: Request, file: Path, allowance: Allowance) -> RawTable:
 def _load(path: Path, content: bytes, allowance: Allowance) -> dict[str, Any]:
     """Return the vectors and matrices by name, once their true size is known to be allowed."""
     from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import matfile_version
 
-    if content.startswith(b"MATLAB 7.3"):
+    # Early HDF5 files call themselves 7.0, and only their version field tells.
+    if content.startswith(b"MATLAB 7.3") or matfile_version(io.BytesIO(content))[0] == 2:
         raise InputError(
             f"{path} is a MATLAB v7.3 (HDF5) file, which cannot be read. "
             "In MATLAB, save it again with save('table.mat', '-v7')"
