@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.io.records.wfdb_files import marked_beats_s, read_header, reading
+from experiments.io.records.wfdb_files import Beats, marked_beats, read_header, reading
 from experiments.io.text import fold
 from features.beats import detect_in_pieces
 from orchestrator.errors import InputError, listing
@@ -133,15 +133,28 @@ def best_lead(path: Path, wanted: str | None = None) -> Lead:
     return next(filter(_is_alive, leads), leads[0])
 
 
-def beat_times_s(path: Path, lead: str | None = None) -> np.ndarray:
-    """Return the times of a record's beats, of shape (n_beats,).
+def record_beats(path: Path, lead: str | None = None, annotator: str | None = None) -> Beats:
+    """Return a record's beats: its beat marks if it has any, else those detected in `best_lead`.
 
-    They come from its beat marks if it has any, else from detection in `best_lead`.
+    Parameters
+    ----------
+    path
+        The record.
+    lead
+        The signal to detect beats in. None takes the best one.
+    annotator
+        The extension of the file of beat marks. None tries `qrs`, then `atr`.
     """
-    if (marked := marked_beats_s(path)) is not None:
+    if (marked := marked_beats(path, annotator)) is not None:
         return marked
     chosen = best_lead(path, lead)
-    return chosen.detect() / chosen.rate_hz
+    times_s = chosen.detect() / chosen.rate_hz
+    return Beats(times_s, np.zeros(len(times_s), bool))
+
+
+def beat_times_s(path: Path, lead: str | None = None) -> np.ndarray:
+    """Return the times of `record_beats`, of shape (n_beats,)."""
+    return record_beats(path, lead).times_s
 
 
 def _is_alive(lead: Lead) -> bool:

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -100,22 +101,39 @@ def read_marks(path: Path, extension: str) -> Any:
         return wfdb.rdann(name, extension)
 
 
-def marked_beats_s(path: Path) -> np.ndarray | None:
-    """Return the times of the beats marked in `.qrs`, or else in `.atr`.
+@dataclass(frozen=True)
+class Beats:
+    """The beats of a record.
 
-    Returns
-    -------
-    float array of shape (n_beats,) or None
-        In rising order. None if neither file has at least two beats.
+    Attributes
+    ----------
+    times_s : float array of shape (n_beats,)
+        In rising order.
+    is_ectopic : bool array of shape (n_beats,)
+        Whether a beat is labelled premature, escape, fusion or otherwise not of sinus origin.
     """
+
+    times_s: np.ndarray
+    is_ectopic: np.ndarray
+
+
+def marked_beats(path: Path, annotator: str | None = None) -> Beats | None:
+    """Return the beats that the annotator marks, or None if there are fewer than two."""
     rate_hz = read_header(path).fs
-    for extension in _BEAT_FILES:
-        if with_extension(path, extension).exists():
+    for extension in [annotator] if annotator else _BEAT_FILES:
+        if annotator or with_extension(path, extension).exists():
             marks = read_marks(path, extension)
             beats = np.unique(marks.sample[np.isin(marks.symbol, BEAT_SYMBOLS)])
+            ectopic = marks.sample[np.isin(marks.symbol, list("AaJSVrFejnE/f"))]
             if len(beats) > 1:
-                return beats / (marks.fs or rate_hz)
+                return Beats(beats / (marks.fs or rate_hz), np.isin(beats, ectopic))
     return None
+
+
+def marked_beats_s(path: Path) -> np.ndarray | None:
+    """Return the times of `marked_beats`, of shape (n_beats,), or None."""
+    marked = marked_beats(path)
+    return None if marked is None else marked.times_s
 
 
 def content_hash(path: Path) -> str:
