@@ -37,7 +37,8 @@ def read(tmp_path, content, label="tanı", **settings):
 def assert_clean(table):
     np.testing.assert_array_equal(table.values, VALUES)
     assert table.names == ("yaş", "ağırlık", "sex=m")
-    assert table.labels.tolist() == [0, 1, 1, 0]
+    assert table.outcome.classes[1].lower() == "hasta"
+    assert table.labels.tolist() == [1, 0, 0, 1]
 
 
 FORMS = {
