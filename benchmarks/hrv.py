@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.timing import spread, turns
 from experiments.io.databases.catalogue import open_cohort
-from experiments.io.records.intervals import read_intervals
+from experiments.io.records.intervals import read_series
 from features import hrv_features
 
 # NeuroKit2 is slow, so only one record in this many is timed.
@@ -24,7 +24,7 @@ def main() -> None:
     """Print the time that each side takes for a record."""
     warnings.simplefilter("ignore")
     records = open_cohort("afpdb").records[::TIMED_EVERY]
-    series = [read_intervals(record.path) for record in records]
+    series = [read_series(record.path).intervals.rr_ms for record in records]
     seconds = turns(
         lambda: [peer_features(rr_ms) for rr_ms in series],
         lambda: [hrv_features(rr_ms) for rr_ms in series],

@@ -9,6 +9,8 @@ from typer import Argument, Option
 
 from experiments.console.launch import application, guarded
 
+log = logging.getLogger("hivesift")
+
 app = application(help="Print measurements of records as CSV.", no_args_is_help=True)
 Inputs = Annotated[list[Path], Argument(metavar="INPUT...", show_default=False)]
 LeadName = Annotated[
@@ -22,7 +24,7 @@ LeadName = Annotated[
 @app.command()
 @guarded
 def beats(inputs: Inputs, lead: LeadName = None) -> None:
-    """The R peaks of WFDB records, detected in the signal.
+    """The R peaks of WFDB or EDF records, detected in the signal.
 
     \b
     Example:
@@ -34,9 +36,7 @@ def beats(inputs: Inputs, lead: LeadName = None) -> None:
     def measure(path: Path) -> Iterable[Iterable[object]]:
         signal = best_lead(path, lead)
         if not (found := signal.detect().tolist()):
-            logging.getLogger("hivesift").warning(
-                "%s: no beat in the signal '%s'.", path, signal.name
-            )
+            log.warning("%s: no beat in the signal '%s'.", path, signal.name)
         return ((sample, round(sample / signal.rate_hz, 6)) for sample in found)
 
     print_each(inputs, ["sample", "time_s"], measure)
@@ -56,21 +56,36 @@ def hrv(
     keep_ectopic: Annotated[
         bool, Option("--keep-ectopic", help="Do not remove ectopic beats.")
     ] = False,
+    clean: Annotated[
+        bool, Option("--clean", help="Correct missed and false beats, and drop ectopic ones.")
+    ] = False,
+    annotator: Annotated[
+        str | None, Option(metavar="EXT", help="The file of beat marks. Default: qrs, else atr.")
+    ] = None,
 ) -> None:
-    """The 48 HRV features of WFDB records or text files of RR intervals.
+    """The 48 HRV features of records, or of text files of RR intervals.
 
     \b
     Example:
-      hivesift extract hrv afpdb/n01 afpdb/p01.hea morning_rr.txt > hrv.csv
+      hivesift extract hrv afpdb/n01 sleep.edf morning_rr.txt --clean > hrv.csv
     """
     from experiments.console.per_input import print_each
-    from experiments.io.records.intervals import read_intervals
-    from features import HRV_NAMES, hrv_features
+    from experiments.io.records.intervals import cleaned, read_series
+    from features.hrv import HRV_NAMES, nn_features
+    from orchestrator.errors import InputError
+
+    if clean and keep_ectopic:
+        raise InputError("--clean removes ectopic beats, and --keep-ectopic keeps them. Give one")
 
     def measure(path: Path) -> list[Iterable[object]]:
-        rr_ms = read_intervals(path, unit, lead)
-        found = hrv_features(rr_ms, normalise_rate=normalise_rate, remove_ectopic=not keep_ectopic)
-        return [found.values()]
+        series = cleaned(read_series(path, unit, lead, annotator), clean, not keep_ectopic)
+        features = nn_features(series.intervals, normalise_rate)
+        found = f"{series.share:.2%} of the beats ({series.causes or 'no artefact found'})"
+        if clean:
+            log.info("%s: corrected %s.", path.name, found)
+        elif series.needs_correction:
+            log.warning("%s: artefacts in %s distort HRV. --clean corrects them.", path.name, found)
+        return [features.values()]
 
     print_each(inputs, HRV_NAMES, measure)
 

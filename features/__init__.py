@@ -3,7 +3,8 @@
 Start with `detect_beats` (an ECG lead to R peaks) and `hrv_features` (RR intervals to features).
 
 - Beat detection: `beats`, with its filters in `qrs_energy` and its thresholds in `qrs_rules`.
-- Features of a record: `hrv`, which builds on `intervals` and `spectra`; `ectopy`; `p_wave`.
+- Features of a record: `hrv`, which builds on `intervals`, `artefacts` and `spectra`;
+  `ectopy`; `p_wave`.
 - Features of a beat: `morphology` for its shape, `rhythm` for the intervals around it.
 - The QT interval: `qt_beats` cuts out the beats, and `qt_inputs` describes each of their samples.
 - `resampling` brings a signal to another sampling rate.

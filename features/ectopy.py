@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from scipy import ndimage
 
-from features.intervals import MS_DECIMALS, clean, ectopic_beats, plausible
+from features.intervals import MS_DECIMALS, Intervals, clean, ectopic_beats, plausible
 
 ECTOPY_NAMES = (
     "ectopy_atrial",
@@ -103,7 +103,7 @@ def complexity_features(rr_ms: np.ndarray) -> dict[str, float]:
         - sample_entropy: after Richman and Moorman (2000).
         - dfa_short, dfa_long: exponents of detrended fluctuation analysis (Peng et al. 1995).
     """
-    intervals = clean(rr_ms)
+    intervals = clean(Intervals.of(rr_ms))
     nn_ms = intervals.nn_ms
     is_pair = intervals.kept_with_next
     # 1 where the next interval is longer, -1 where it is shorter, NaN if either was removed.

@@ -11,7 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from features import spectra
-from features.intervals import LONGEST_MS, MS_PER_MINUTE, SHORTEST_MS, Intervals, clean
+from features.intervals import (
+    LONGEST_MS,
+    MS_PER_MINUTE,
+    SHORTEST_MS,
+    Intervals,
+    check_human_rate,
+    clean,
+)
 
 
 class Band(NamedTuple):
@@ -73,15 +80,21 @@ def hrv_features(
     Raises
     ------
     ValueError
-        If an interval is negative or not finite, if fewer than 4 remain after cleaning, or if
-        they span more than 31 days.
+        If an interval is negative or not finite, if fewer than 4 remain after cleaning, if they
+        span more than 31 days, or if the heart rate is outside the human range.
     """
     rr_ms = np.asarray(rr_ms, dtype=float)
     if rr_ms.ndim != 1 or not np.isfinite(rr_ms).all() or (rr_ms < 0).any():
         raise ValueError("RR intervals must be one series of finite numbers, none negative")
+    return nn_features(clean(Intervals.of(rr_ms), remove_ectopic), normalise_rate)
+
+
+def nn_features(intervals: Intervals, normalise_rate: bool) -> dict[str, float]:
+    """Compute the features of a series that is cleaned already. See `hrv_features`."""
+    rr_ms = intervals.rr_ms
     if rr_ms.sum() > _LONGEST_DAYS * _MS_PER_DAY:
         raise ValueError(f"the intervals span more than the limit of {_LONGEST_DAYS} days")
-    intervals = clean(rr_ms, remove_ectopic)
+    check_human_rate(rr_ms)
     if intervals.kept.sum() < _FEWEST_INTERVALS:
         raise ValueError(
             f"only {intervals.kept.sum()} of {len(rr_ms)} intervals are normal and within "

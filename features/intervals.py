@@ -13,6 +13,10 @@ MS_PER_MINUTE = 60_000
 # differences are the rounding noise of a unit conversion.
 MS_DECIMALS = 6
 
+# Around a median this near a limit, more than a few intervals beyond it are no artefacts.
+_NEAR_SHORTEST_MS = 300.0
+_NEAR_LONGEST_MS = 2500.0
+_MOST_CUT_SHARE = 0.05
 # The rule for ectopic beats, in shares of the mean interval. See `ectopic_beats`.
 _EARLY_SHARE = 0.8
 _NORMAL_TOLERANCE = 0.1
@@ -33,10 +37,20 @@ class Intervals:
     rr_ms: np.ndarray
     kept: np.ndarray
 
+    @classmethod
+    def of(cls, rr_ms: np.ndarray) -> "Intervals":
+        """Return a series without gaps, of shape (n_intervals,), in which all are kept."""
+        return cls(rr_ms, np.ones(len(rr_ms), dtype=bool))
+
     @property
     def nn_ms(self) -> np.ndarray:
         """The kept intervals, of shape (n_kept,)."""
         return self.rr_ms[self.kept]
+
+    @property
+    def with_nan_ms(self) -> np.ndarray:
+        """All intervals, with NaN for those that are not kept, of shape (n_intervals,)."""
+        return np.where(self.kept, self.rr_ms, np.nan)
 
     @property
     def times_s(self) -> np.ndarray:
@@ -74,6 +88,26 @@ def plausible(rr_ms: np.ndarray) -> np.ndarray:
     return (rr_ms >= SHORTEST_MS) & (rr_ms <= LONGEST_MS)
 
 
+def check_human_rate(rr_ms: np.ndarray) -> None:
+    """Raise `ValueError` if leaving out implausible intervals would cut off the heart's own.
+
+    Parameters
+    ----------
+    rr_ms : float array of shape (n_intervals,)
+    """
+    median_ms = np.median(rr_ms) if len(rr_ms) else 0
+    if median_ms <= 0:
+        return
+    is_too_fast = median_ms < _NEAR_SHORTEST_MS and np.mean(rr_ms < SHORTEST_MS) > _MOST_CUT_SHARE
+    is_too_slow = median_ms > _NEAR_LONGEST_MS and np.mean(rr_ms > LONGEST_MS) > _MOST_CUT_SHARE
+    if is_too_fast or is_too_slow:
+        raise ValueError(
+            f"its heart rate is about {MS_PER_MINUTE / median_ms:.0f} beats a minute. HRV is "
+            f"measured in the human range only, on intervals within {SHORTEST_MS:.0f} to "
+            f"{LONGEST_MS:.0f} ms"
+        )
+
+
 def ectopic_beats(rr_ms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Find the intervals that end in an ectopic beat, by the rule of the study `paf_ga`.
 
@@ -100,12 +134,13 @@ def ectopic_beats(rr_ms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return atrial, ventricular
 
 
-def clean(rr_ms: np.ndarray, remove_ectopic: bool = True) -> Intervals:
-    """Mark the NN intervals in a series.
+def clean(intervals: Intervals, remove_ectopic: bool = True) -> Intervals:
+    """Mark the NN intervals in a series, by the rule of the published studies.
 
     Parameters
     ----------
-    rr_ms : float array of shape (n_intervals,)
+    intervals : Intervals
+        Those that are not kept, such as gaps, stay left out.
     remove_ectopic : bool, default True
         Whether to remove the intervals before and after each ectopic beat. Implausible
         intervals are always removed.
@@ -114,6 +149,7 @@ def clean(rr_ms: np.ndarray, remove_ectopic: bool = True) -> Intervals:
     -------
     Intervals
     """
+    rr_ms = intervals.with_nan_ms
     kept = plausible(rr_ms)
     if remove_ectopic:
         atrial, ventricular = ectopic_beats(rr_ms)
@@ -121,4 +157,4 @@ def clean(rr_ms: np.ndarray, remove_ectopic: bool = True) -> Intervals:
         # Nothing wraps around: the last interval has no next one, so it is never ectopic.
         starts_at_ectopic = np.roll(ends_in_ectopic, 1)
         kept &= ~(ends_in_ectopic | starts_at_ectopic)
-    return Intervals(rr_ms, kept)
+    return Intervals(intervals.rr_ms, kept)

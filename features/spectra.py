@@ -16,6 +16,9 @@ TOP_HZ = 0.5
 """Lomb-Scargle and the wavelet packets stop here, just above the highest HRV band."""
 # Across a longer gap a cubic spline would overshoot, and add power that is not there.
 _LONGEST_SPLINE_S = 4.0
+# A cut breaks the phase of slow waves, so a few short gaps are better bridged by lines.
+_MOST_BRIDGED_SHARE = 0.05
+_LONGEST_BRIDGE_S = 60.0
 # 1024 s. The bins are then 0.001 Hz wide, which resolves the ULF band below 0.003 Hz.
 _WELCH_SAMPLES = 4096
 # A long Daubechies filter leaks little between bands. Ten levels give leaves of 0.002 Hz.
@@ -75,7 +78,7 @@ def all_spectra(times_s: np.ndarray, nn_ms: np.ndarray) -> tuple[dict[str, Spect
     packet_energies : float array of shape (n_leaves, n_coefficients)
         As `wavelet_packets` returns them.
     """
-    series = resample(times_s, nn_ms)
+    series = resample(without_gaps(times_s, nn_ms), nn_ms)
     wavelet_spectrum, packet_energies = wavelet_packets(series)
     estimates = {
         "fft": fft_spectrum(series),
@@ -84,6 +87,25 @@ def all_spectra(times_s: np.ndarray, nn_ms: np.ndarray) -> tuple[dict[str, Spect
         "wavelet": wavelet_spectrum,
     }
     return estimates, packet_energies
+
+
+def without_gaps(times_s: np.ndarray, nn_ms: np.ndarray) -> np.ndarray:
+    """Return the times with long gaps cut out, if lines across them would dilute the power.
+
+    Lomb-Scargle needs none of this, since it interpolates nothing.
+
+    Parameters
+    ----------
+    times_s : float array of shape (n_intervals,)
+        When each interval ends, ascending.
+    nn_ms : float array of shape (n_intervals,)
+    """
+    steps_s = np.diff(times_s, prepend=times_s[0])
+    gaps_s = np.where(steps_s > _LONGEST_SPLINE_S, steps_s - nn_ms / 1000, 0)
+    is_slight = gaps_s.sum() < _MOST_BRIDGED_SHARE * np.ptp(times_s)
+    if is_slight and gaps_s.max() < _LONGEST_BRIDGE_S:
+        return times_s
+    return times_s - np.cumsum(gaps_s)
 
 
 def resample(times_s: np.ndarray, nn_ms: np.ndarray) -> np.ndarray:

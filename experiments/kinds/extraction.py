@@ -16,7 +16,7 @@ from orchestrator.scoring.classes import Classes
 from orchestrator.table import FeatureTable
 
 # Raise this whenever a change alters any extracted value.
-_EXTRACTION_VERSION = 2
+_EXTRACTION_VERSION = 3
 # What reading a cached file can raise if it is missing, cut short or not ours.
 _UNREADABLE = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
 

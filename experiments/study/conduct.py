@@ -21,6 +21,7 @@ from experiments.study.evidence import weigh_evidence
 from experiments.study.final_models import final_features, fit_final_models
 from experiments.study.identity import identify
 from experiments.study.notices import noting_warnings
+from experiments.study.outdated_runs import set_aside_outdated_runs
 from experiments.study.reporting import StudyObserver, begin_tracking, end_tracking
 from experiments.study.study_data import StudyData, check_variants, measure
 from orchestrator.errors import InputError
@@ -75,6 +76,7 @@ def conduct(
     ):
         with noting_warnings(notices):
             data = measure(source, variants, spec.seed, pool)
+            folder_id = set_aside_outdated_runs(folder, data.plans, folder_id)
         spec = spec.sized_for(data.summary().rows)
         parameters = {
             name: spec.run_parameters(name, extraction.table.outcome)

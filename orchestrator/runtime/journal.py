@@ -59,6 +59,10 @@ class Journal:
         """Whether the job has finished."""
         return job in self._finished
 
+    def __iter__(self) -> Iterator[str]:
+        """The keys of the finished jobs."""
+        return iter(self._finished)
+
     def is_older(self, job: str) -> bool:
         """Whether any of a job's work was done under the rules of an earlier format."""
         return job in self._older

@@ -3,7 +3,7 @@
 import math
 import time
 import zlib
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -20,10 +20,25 @@ from orchestrator.runtime.settings import ExecutionSettings
 # A second job for each worker keeps it busy while the driver handles the first one's result.
 _JOBS_A_WORKER = 2
 
+_DIGEST_LENGTH = 12
+
 
 def journal_key(plans: Plans, job: Job) -> str:
     """Return the name of a job in the journal, such as `ga/0/outer-3/199c718b602d`."""
-    return f"{job.variant}/{job.repeat}/{job.role}/{plans[job.variant].digest[:12]}"
+    return f"{job.variant}/{job.repeat}/{job.role}/{plans[job.variant].digest[:_DIGEST_LENGTH]}"
+
+
+def outdated_variants(plans: Plans, journal: Journal) -> list[str]:
+    """Return the variants whose finished jobs were all done on other values, or another way."""
+    digests = defaultdict(set)
+    for key in journal:
+        variant, *_, digest = key.rsplit("/", 3)
+        digests[variant].add(digest)
+    return [
+        variant
+        for variant, plan in plans.items()
+        if variant in digests and plan.digest[:_DIGEST_LENGTH] not in digests[variant]
+    ]
 
 
 @dataclass(eq=False)

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lombscargle
 
-from experiments.io.records.intervals import read_intervals
+from experiments.io.records.intervals import read_series
 from features import HRV_NAMES, hrv_features
-from features.intervals import clean
+from features.intervals import Intervals, clean
 from features.spectra import lomb_spectrum
 
 NEUROKIT = {
@@ -68,7 +68,7 @@ def test_time_and_poincare_features_agree_with_neurokit():
 
 @pytest.mark.filterwarnings("ignore")
 def test_they_agree_on_a_real_record_too(database):
-    assert_agrees_with_neurokit(read_intervals(database("afpdb") / "n01")[:300])
+    assert_agrees_with_neurokit(read_series(database("afpdb") / "n01").intervals.rr_ms[:300])
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,8 @@ def test_they_agree_on_a_real_record_too(database):
     ids=["atrial", "ventricular", "only suspect", "too short", "gap"],
 )
 def test_cleaning_removes_what_the_method_says(event, removed):
-    assert (~clean(np.array([800.0] * 50 + event + [800.0] * 50)).kept).sum() == removed
+    intervals = Intervals.of(np.array([800.0] * 50 + event + [800.0] * 50))
+    assert (~clean(intervals).kept).sum() == removed
 
 
 def test_no_difference_is_taken_across_a_removed_interval():

@@ -1,115 +1,116 @@
-"""RR intervals from a WFDB record or a text file."""
+"""The RR intervals of a record or a text file, and their cleaning."""
 
-import logging
-import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from experiments.io.records.signals import beat_times_s
+from experiments.io.records.rr_files import read_rr_file
+from experiments.io.records.signals import record_beats
 from experiments.io.records.wfdb_files import is_record
-from experiments.io.text import read_text
-from features.intervals import plausible
-from orchestrator.errors import InputError
+from features.artefacts import correct
+from features.intervals import Intervals, clean
+from orchestrator.errors import InputError, counted
 
-log = logging.getLogger("hivesift")
-
-_NUMBER = re.compile(r"\+?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
-# A number with a thousands separator, such as 1,024 or 1'024.5.
-_GROUPED = re.compile(r"[1-9]\d?([.,' ])\d{3}((?!\1)[.,]\d+)?")
-_HUNDREDS = re.compile(r"\d{3}([.,]\d*)?")
-# Any letter but the e of an exponent marks a title.
-_TITLE_LETTER = re.compile(r"[^\W\d_eE]")
-_LONGEST_MB = 100
-# A few intervals may rise by chance, but not this many, and not by this factor.
-_LONGEST_CHANCE_RISE = 20
-_LARGEST_CHANCE_GROWTH = 10
-# No heart beats every 10 s or every 10 ms, so a median on either side tells the unit.
-_SECONDS_BELOW = 10
-# Artefacts spoil some intervals. A wrong unit spoils most.
-_LEAST_PLAUSIBLE_SHARE = 0.5
-# A file in seconds has next to no numbers in the hundreds.
-_MOST_HUNDREDS_SHARE = 0.05
-_QUOTED_CHARACTERS = 40
+# Artefacts are many from this share of the beats, or if they raise RMSSD by this factor.
+_MANY_SHARE = 0.01
+_HARMFUL_FACTOR = 1.1
 
 
-def read_intervals(path: Path, unit: str | None = None, lead: str | None = None) -> np.ndarray:
-    """Return the RR intervals of a WFDB record or a text file.
+@dataclass(frozen=True)
+class Series:
+    """A recording's successive intervals, before any cleaning.
+
+    Attributes
+    ----------
+    intervals
+        All of them, implausible ones included. Only gaps are not `kept`.
+    is_ectopic : bool array of shape (n_intervals + 1,)
+        Whether the annotations label each beat as ectopic.
+    """
+
+    intervals: Intervals
+    is_ectopic: np.ndarray
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """A series' NN intervals, and what artefacts it has.
+
+    Attributes
+    ----------
+    intervals
+        The NN intervals are `kept`.
+    share
+        The share of the beats that `--clean` corrects.
+    causes
+        The same in words.
+    needs_correction
+        Whether it was not corrected, although its artefacts are many.
+    """
+
+    intervals: Intervals
+    share: float
+    causes: str
+    needs_correction: bool
+
+
+def read_series(
+    path: Path, unit: str | None = None, lead: str | None = None, annotator: str | None = None
+) -> Series:
+    """Read the RR intervals of a record or a text file.
 
     Parameters
     ----------
     path
-        A record, or text with one number a line or all on one line. Titles may come first, and
-        `#` starts a comment.
+        A WFDB or EDF record, or text.
     unit : {"ms", "s"} or None
-        The unit of a text file. If None it is guessed from the median.
+        The unit of a text file. If None it is told from the values.
     lead
         The lead to detect beats in, if the record has no beat marks.
-
-    Returns
-    -------
-    rr_ms : float array of shape (n_intervals,)
-        All the intervals, implausible ones included.
+    annotator
+        The extension of the file of beat marks, if it is not the usual one.
     """
     if is_record(path):
-        return np.diff(beat_times_s(path, lead)) * 1000
+        beats = record_beats(path, lead, annotator)
+        return Series(Intervals.of(np.diff(beats.times_s) * 1000), beats.is_ectopic)
     if not path.exists():
         raise InputError(f"{path}: no such file or WFDB record")
-    values = _numbers(path)
-    if unit is None:
-        if _look_like_times(values):
-            raise InputError(f"{path}: the values only rise, so they are times, not intervals")
-        unit = "s" if np.median(values) < _SECONDS_BELOW else "ms"
-        log.info("%s: intervals read as %s; --unit sets another.", path.name, unit)
-    rr_ms = values * 1000 if unit == "s" else values
-    if plausible(rr_ms).mean() < _LEAST_PLAUSIBLE_SHARE:
-        raise InputError(
-            f"{path}: the median interval would be {np.median(rr_ms):g} ms, which is no heart's. "
-            "Expected RR intervals in ms or s; --unit says which"
-        )
-    return rr_ms
+    intervals = read_rr_file(path, unit)
+    return Series(intervals, np.zeros(len(intervals.rr_ms) + 1, dtype=bool))
 
 
-def _look_like_times(values: np.ndarray) -> bool:
-    if len(values) <= _LONGEST_CHANCE_RISE:
-        return False
-    only_rise = (np.diff(values) > 0).all()
-    return bool(only_rise and values[-1] > _LARGEST_CHANCE_GROWTH * values[0])
+def cleaned(series: Series, correct_artefacts: bool, remove_ectopic: bool) -> Cleaned:
+    """Mark a series' NN intervals.
+
+    Parameters
+    ----------
+    series
+        As it was read.
+    correct_artefacts
+        Whether to leave out the beats labelled ectopic, and correct missed and false ones.
+    remove_ectopic
+        Otherwise, whether to apply the published studies' rule for ectopic beats.
+    """
+    raw = series.intervals
+    touches_ectopic = series.is_ectopic[:-1] | series.is_ectopic[1:]
+    correction = correct(Intervals(raw.rr_ms, raw.kept & ~touches_ectopic))
+    counts = {
+        "missed": correction.n_missed,
+        "false": correction.n_false,
+        "early": correction.n_misplaced,
+        "labelled ectopic": int(series.is_ectopic.sum()),
+    }
+    share = sum(counts.values()) / (int(raw.kept.sum()) + 1)
+    causes = ", ".join(counted(number, f"{kind} beat") for kind, number in counts.items() if number)
+    if correct_artefacts:
+        return Cleaned(correction.intervals, share, causes, needs_correction=False)
+
+    intervals = clean(raw, remove_ectopic)
+    is_harmful = _rmssd_ms(intervals) > _HARMFUL_FACTOR * _rmssd_ms(correction.intervals)
+    return Cleaned(intervals, share, causes, share >= _MANY_SHARE or (share > 0 and is_harmful))
 
 
-def _cells(path: Path) -> list[tuple[int, str]]:
-    """Return the line number and text of each value, without titles and comments."""
-    cells = []
-    lines = read_text(path, limit_mb=_LONGEST_MB).split("\n")
-    for number, line in enumerate(lines, start=1):
-        uncommented = line.partition("#")[0].strip()
-        quoted = uncommented.strip(",;").strip()
-        if cell := quoted.strip('"').strip():
-            cells.append((number, cell))
-    while cells and _TITLE_LETTER.search(cells[0][1]):
-        del cells[0]
-    if len(cells) == 1:
-        number, line = cells[0]
-        # Beside semicolons or spaces, a comma inside a value is its decimal mark.
-        separator = r"[,;]?\s+|;" if re.search(r"[;\s]", line) else ","
-        return [(number, cell.strip('"')) for cell in re.split(separator, line) if cell]
-    return cells
-
-
-def _numbers(path: Path) -> np.ndarray:
-    """Return the values of a text file, in the file's own unit."""
-    cells = _cells(path)
-    if not cells:
-        raise InputError(f"{path} holds no RR intervals")
-    # "1,024" beside "812" is a thousand and more, and beside "0,812" it is a second.
-    hundreds = sum(bool(_HUNDREDS.fullmatch(cell)) for _, cell in cells)
-    in_ms = hundreds > _MOST_HUNDREDS_SHARE * len(cells)
-    values = []
-    for number, cell in cells:
-        if in_ms and (grouped := _GROUPED.fullmatch(cell)):
-            cell = cell.replace(grouped[1], "")
-        if not _NUMBER.fullmatch(cell):
-            shown = cell[:_QUOTED_CHARACTERS]
-            raise InputError(f"{path}, line {number}: expected one positive number, got '{shown}'")
-        values.append(float(cell.replace(",", ".")))
-    return np.array(values)
+def _rmssd_ms(intervals: Intervals) -> float:
+    earlier_ms, later_ms = intervals.pairs_ms
+    return float(np.sqrt(np.sum((later_ms - earlier_ms) ** 2) / max(len(later_ms), 1)))

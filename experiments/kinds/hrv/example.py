@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from experiments.io.databases.cohort import Cohort
-from experiments.io.records.intervals import read_intervals
+from experiments.io.records.intervals import cleaned, read_series
 from experiments.kinds.hrv.settings import HRVSettings
-from features.intervals import Intervals, clean
+from features.intervals import Intervals
 from features.spectra import all_spectra
 
 # About half an hour. More would only blacken the plot.
@@ -53,8 +53,9 @@ def hrv_example(cohort: Cohort, skipped: Container[str], data: HRVSettings) -> H
     usable = [record for record in cohort.records if record.name not in skipped]
     positive = [record for record in usable if record.label == cohort.classes[-1]]
     record = (positive or usable)[0]
-    rr_ms = read_intervals(record.path, lead=data.lead)[:_MOST_INTERVALS]
-    intervals = clean(rr_ms, data.remove_ectopic)
+    series = read_series(record.path, lead=data.lead, annotator=data.annotator)
+    whole = cleaned(series, data.clean, data.remove_ectopic).intervals
+    intervals = Intervals(whole.rr_ms[:_MOST_INTERVALS], whole.kept[:_MOST_INTERVALS])
     return HRVExample(
         record=record.name,
         rr_ms=intervals.rr_ms.round(1).tolist(),

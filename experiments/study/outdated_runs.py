@@ -1,0 +1,62 @@
+"""Keeps a stored study apart from runs on values that this release measures differently."""
+
+import contextlib
+import itertools
+import logging
+import shutil
+import uuid
+from pathlib import Path
+
+from experiments.io.writing import write_json
+from experiments.results.folder import RESULT_FILES, read_identity
+from orchestrator.errors import listing
+from orchestrator.runtime.jobs import Plans
+from orchestrator.runtime.journal import Journal
+from orchestrator.runtime.scheduler import outdated_variants
+
+log = logging.getLogger("hivesift")
+
+# The rerun needs these too: the spec to be resumed from, and the journal for unchanged variants.
+_COPIED = ("study.json", "spec.toml", "journal.jsonl")
+# The summary is last, since a folder that still has it is taken to be not yet set aside.
+_MOVED = (
+    *(name for name in RESULT_FILES if name not in (*_COPIED, "summary.json")),
+    *("details.json", "models", "figures", "summary.json"),
+)
+
+
+def set_aside_outdated_runs(folder: Path, plans: Plans, folder_id: str) -> str:
+    """Move a folder's results into `earlier-N`, with a warning, if they cannot be resumed.
+
+    Returns
+    -------
+    str
+        The folder's id. It is a new one in that case, so that MLflow too starts a new parent run
+        and leaves the earlier one whole.
+    """
+    with contextlib.closing(Journal(folder)) as journal:
+        outdated = outdated_variants(plans, journal)
+    if not outdated:
+        return folder_id
+
+    numbered = (folder / f"earlier-{number}" for number in itertools.count(1))
+    earlier = next(path for path in numbered if not (path / "summary.json").exists())
+    kept = ""
+    if (folder / "summary.json").exists():
+        earlier.mkdir(exist_ok=True)
+        for name in _COPIED:
+            if (folder / name).exists():
+                shutil.copy2(folder / name, earlier)
+        for name in _MOVED:
+            if (folder / name).exists():
+                (folder / name).rename(earlier / name)
+        kept = f" The earlier results and models are whole in {earlier.name}."
+    log.warning(
+        "The stored runs of %s rest on values, or a method, that this release has corrected. "
+        "They are run again, and not mixed with the new ones.%s",
+        listing(outdated),
+        kept,
+    )
+    identity = read_identity(folder) | {"id": uuid.uuid4().hex}
+    write_json(folder / "study.json", identity)
+    return identity["id"]
