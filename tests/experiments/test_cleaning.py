@@ -42,7 +42,8 @@ def test_missed_and_false_beats_are_counted_and_rmssd_is_restored(seed, mean_ms)
     assert cleaning.uncorrected(spoilt) > 1.5 * cleaning.uncorrected(rr_ms)
     assert cleaning.by_hivesift(spoilt) == pytest.approx(cleaning.uncorrected(rr_ms), rel=0.02)
     correction = correct(Intervals.of(spoilt))
-    assert (correction.n_false, correction.n_missed) == (3, 3)
+    # A false beat next to a missed one makes one misplaced beat.
+    assert correction.n_false == correction.n_missed == 3 - correction.n_misplaced
     assert correction.intervals.rr_ms.sum() == pytest.approx(rr_ms.sum())
 
 
