@@ -1,95 +1,187 @@
-"""RR intervals from a text file."""
+"""A text file to successive RR intervals, with its gaps marked."""
 
 import logging
-import re
 from pathlib import Path
 
 import numpy as np
 
+from experiments.io.records.rr_files.columns import Column, Layout, find_layout
+from experiments.io.records.rr_files.devices import interval_section
+from experiments.io.records.rr_files.dropouts import missing_ms, stamp_unit_ms
+from experiments.io.records.rr_files.headings import Role
+from experiments.io.records.rr_files.lines import RRFileError, content_lines
+from experiments.io.records.rr_files.order import rises
+from experiments.io.records.rr_files.table import Table, split_table
+from experiments.io.records.rr_files.units import guess_unit, require_human, to_ms
 from experiments.io.text import read_text
-from features.intervals import Intervals, plausible
+from features.intervals import LONGEST_MS, MS_PER_MINUTE, Intervals
 from orchestrator.errors import InputError
 
 log = logging.getLogger("hivesift")
 
-_NUMBER = re.compile(r"\+?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
-# A number with a thousands separator, such as 1,024 or 1'024.5.
-_GROUPED = re.compile(r"[1-9]\d?([.,' ])\d{3}((?!\1)[.,]\d+)?")
-_HUNDREDS = re.compile(r"\d{3}([.,]\d*)?")
-# Any letter but the e of an exponent marks a title.
-_TITLE_LETTER = re.compile(r"[^\W\d_eE]")
 _LONGEST_MB = 100
-# A few intervals may rise by chance, but not this many, and not by this factor.
-_LONGEST_CHANCE_RISE = 20
-_LARGEST_CHANCE_GROWTH = 10
-# No heart beats every 10 s or every 10 ms, so a median on either side tells the unit.
-_SECONDS_BELOW = 10
-# Artefacts spoil some intervals. A wrong unit spoils most.
-_LEAST_PLAUSIBLE_SHARE = 0.5
-# A file in seconds has next to no numbers in the hundreds.
-_MOST_HUNDREDS_SHARE = 0.05
-_QUOTED_CHARACTERS = 40
+# A float holds a Unix time to a quarter of a µs, so finer digits of a difference are noise.
+_STEP_DECIMALS = 3
+# A resting heart's beats, given as sample numbers at up to 500 Hz, seem this close in ms.
+_SAMPLE_NUMBERS_BELOW_MS = 450
+# Shorter than any heartbeat, even a shrew's. It also keeps the sum of intervals rising.
+_ZERO = 1e-6
+_OFFLINE_WORDS = ("true", "1", "1.0", "yes", "wahr")
 
 
 def read_rr_file(path: Path, unit: str | None = None) -> Intervals:
-    """Return the successive RR intervals of a text file, in ms."""
-    if not path.exists():
-        raise InputError(f"{path}: no such file or WFDB record")
-    values = _numbers(path)
+    """Return the RR intervals of a text file.
+
+    Parameters
+    ----------
+    path
+        Intervals or beat times, alone or in a table, or an export of Polar, Kubios, Empatica or
+        Firstbeat. Titles may come first, and `#` starts a comment.
+    unit : {"ms", "s"} or None
+        The unit of the intervals, or of the beat times if there are no intervals. If None it is
+        guessed from the median interval.
+
+    Returns
+    -------
+    Intervals
+        All successive intervals, implausible ones included. A gap is one entry that is not kept.
+        It has the gap's duration, or a median interval for each missing value if that is unknown.
+    """
+    text = read_text(path, limit_mb=_LONGEST_MB)
+    try:
+        table = split_table(interval_section(content_lines(text)))
+        layout = find_layout(table, unit)
+        if layout.intervals:
+            series = _from_intervals(layout.intervals, layout, unit, path.name)
+        else:
+            assert layout.times is not None
+            series = _from_beat_times(layout.times, table, unit, path.name)
+    except RRFileError as error:
+        place = f"{path}, line {error.line}" if error.line else str(path)
+        joint = " " if str(error).startswith("holds") else ": "
+        raise InputError(f"{place}{joint}{error}") from None
+    gaps_ms = series.rr_ms[~series.kept]
+    if len(gaps_ms):
+        message = "%s: gaps: %d, of %.1f s in all. No difference is taken across a gap."
+        log.info(message, path.name, len(gaps_ms), gaps_ms.sum() / 1000)
+    return series
+
+
+def _from_intervals(column: Column, layout: Layout, unit: str | None, name: str) -> Intervals:
+    rows = np.arange(len(column.values))
+    if layout.times and _is_newest_first(layout.times):
+        log.info("%s: the newest row comes first, so the rows are read in reverse.", name)
+        rows = rows[::-1]
+    all_ms = to_ms(column.values[rows], unit)
+    is_value = all_ms > _ZERO
+    is_beat = is_value.copy()
+    if layout.offline:
+        is_beat &= ~np.isin(np.char.lower(layout.offline.cells), _OFFLINE_WORDS)[rows]
+    rr_ms = all_ms[is_beat]
+    require_human(rr_ms)
     if unit is None:
-        if _look_like_times(values):
-            raise InputError(f"{path}: the values only rise, so they are times, not intervals")
-        unit = "s" if np.median(values) < _SECONDS_BELOW else "ms"
-        log.info("%s: intervals read as %s; --unit sets another.", path.name, unit)
-    rr_ms = values * 1000 if unit == "s" else values
-    if plausible(rr_ms).mean() < _LEAST_PLAUSIBLE_SHARE:
-        raise InputError(
-            f"{path}: the median interval would be {np.median(rr_ms):g} ms, which is no heart's. "
-            "Expected RR intervals in ms or s; --unit says which"
+        source = f" from {column.label}" if layout.times else ""
+        guess = guess_unit(column.values)
+        log.info("%s: intervals%s read as %s; --unit sets another.", name, source, guess)
+
+    # Rows that are no beats add up to one gap between the beats on either side.
+    marked_ms = np.where(is_value, all_ms, np.median(rr_ms)) * ~is_beat
+    gaps_ms = np.diff(np.cumsum(marked_ms)[is_beat])
+    if layout.times and len(rr_ms) > 1:
+        stamped_ms = _stamped_gaps_ms(layout.times, rows[is_beat], rr_ms, column, name)
+        gaps_ms = np.where(stamped_ms > 0, stamped_ms, gaps_ms)
+    before = np.flatnonzero(gaps_ms > 0) + 1
+    return Intervals(
+        rr_ms=np.insert(rr_ms, before, gaps_ms[before - 1]),
+        kept=np.insert(np.ones(len(rr_ms), dtype=bool), before, False),
+    )
+
+
+def _is_newest_first(times: Column) -> bool:
+    return rises(-times.values)
+
+
+def _stamped_gaps_ms(
+    times: Column, rows: np.ndarray, rr_ms: np.ndarray, intervals: Column, name: str
+) -> np.ndarray:
+    """Return the time that the stamps show to be missing after each interval but the last.
+
+    Parameters
+    ----------
+    rows : int array of shape (n_intervals,)
+        The row of each interval in the table.
+    rr_ms : float array of shape (n_intervals,)
+    """
+    stamps = times.values[rows]
+    no_gaps = np.zeros(len(rr_ms) - 1)
+    if np.isnan(stamps).any():
+        message = "%s: %s has no time for some intervals, so dropouts cannot be found."
+        log.warning(message, name, times.label)
+        return no_gaps
+    steps = np.diff(stamps)
+    may_count = not times.is_clock and times.role != Role.TIME and times.is_whole
+    counts_rows = may_count and steps.min() >= 1 and np.median(steps) == 1
+    unit_ms = stamp_unit_ms(stamps, rr_ms, times.is_clock)
+    if counts_rows and (times.role == Role.INDEX or not _are_whole_seconds(steps, rr_ms)):
+        log.info("%s: %s read as a count of beats.", name, times.label)
+        return (steps - 1) * np.median(rr_ms)
+    if may_count and (unit_ms is None or times.role == Role.SAMPLE):
+        # Sample numbers keep step with the intervals at a rate that the file does not give.
+        rate_khz = float(np.median(steps / rr_ms[1:]))
+        if rate_khz > 0 and np.median(np.abs(steps / rate_khz - rr_ms[1:])) < 1 / rate_khz + 1:
+            unit_ms = 1 / rate_khz
+    if unit_ms is None:
+        cause = f"the times in {times.label} do not keep pace with {intervals.label}"
+        if intervals.role != Role.INTERVAL:
+            raise RRFileError(f"{cause}. If that holds RR intervals in ms or s, head it 'rr'")
+        message = "%s: %s. Check that each row is one beat. Dropouts cannot be found."
+        log.warning(message, name, cause)
+        return no_gaps
+    log.info("%s: %s read as the times of the intervals.", name, times.label)
+    return missing_ms((stamps - stamps[0]) * unit_ms, rr_ms)
+
+
+def _are_whole_seconds(steps: np.ndarray, rr_ms: np.ndarray) -> bool:
+    """Return whether steps of mostly 1 are a slow heart's times, and not a count of beats.
+
+    Parameters
+    ----------
+    steps : float array of shape (n_intervals - 1,)
+    rr_ms : float array of shape (n_intervals,)
+    """
+    # In whole seconds, each step of 2 makes up for a second that the intervals have gained.
+    is_short = steps <= 2
+    gained_s = np.sum(rr_ms[1:][is_short] / 1000 - 1)
+    n_double = np.count_nonzero(steps == 2)
+    return bool(n_double > 0 and abs(gained_s - n_double) < max(2, n_double / 2))
+
+
+def _from_beat_times(column: Column, table: Table, unit: str | None, name: str) -> Intervals:
+    if column.role == Role.SAMPLE and column.is_whole and unit is None:
+        raise RRFileError(
+            f"{column.label} has sample numbers, and the sampling rate is unknown. "
+            "Divide them by the rate, or give --unit ms if it is 1000 Hz"
         )
-    return Intervals(rr_ms, np.ones(len(rr_ms), dtype=bool))
-
-
-def _look_like_times(values: np.ndarray) -> bool:
-    if len(values) <= _LONGEST_CHANCE_RISE:
-        return False
-    only_rise = (np.diff(values) > 0).all()
-    return bool(only_rise and values[-1] > _LARGEST_CHANCE_GROWTH * values[0])
-
-
-def _cells(path: Path) -> list[tuple[int, str]]:
-    """Return the line number and text of each value, without titles and comments."""
-    cells = []
-    lines = read_text(path, limit_mb=_LONGEST_MB).split("\n")
-    for number, line in enumerate(lines, start=1):
-        uncommented = line.partition("#")[0].strip()
-        quoted = uncommented.strip(",;").strip()
-        if cell := quoted.strip('"').strip():
-            cells.append((number, cell))
-    while cells and _TITLE_LETTER.search(cells[0][1]):
-        del cells[0]
-    if len(cells) == 1:
-        number, line = cells[0]
-        # Beside semicolons or spaces, a comma inside a value is its decimal mark.
-        separator = r"[,;]?\s+|;" if re.search(r"[;\s]", line) else ","
-        return [(number, cell.strip('"')) for cell in re.split(separator, line) if cell]
-    return cells
-
-
-def _numbers(path: Path) -> np.ndarray:
-    """Return the values of a text file, in the file's own unit."""
-    cells = _cells(path)
-    if not cells:
-        raise InputError(f"{path} holds no RR intervals")
-    # "1,024" beside "812" is a thousand and more, and beside "0,812" it is a second.
-    hundreds = sum(bool(_HUNDREDS.fullmatch(cell)) for _, cell in cells)
-    in_ms = hundreds > _MOST_HUNDREDS_SHARE * len(cells)
-    values = []
-    for number, cell in cells:
-        if in_ms and (grouped := _GROUPED.fullmatch(cell)):
-            cell = cell.replace(grouped[1], "")
-        if not _NUMBER.fullmatch(cell):
-            shown = cell[:_QUOTED_CHARACTERS]
-            raise InputError(f"{path}, line {number}: expected one positive number, got '{shown}'")
-        values.append(float(cell.replace(",", ".")))
-    return np.array(values)
+    rows = np.flatnonzero(~np.isnan(column.values))
+    if _is_newest_first(column):
+        rows = rows[::-1]
+    steps = np.diff(column.values[rows])
+    if np.any(steps < 0):
+        row = rows[np.argmax(steps < 0) + 1]
+        cause = f"expected beat times that rise, but '{column.cells[row]}' goes back"
+        raise RRFileError(cause, table.line_numbers[row])
+    unit = "s" if column.is_clock else unit or guess_unit(steps)
+    rr_ms = to_ms(steps, unit).round(_STEP_DECIMALS)
+    is_new = rr_ms > 0
+    require_human(rr_ms[is_new])
+    if unit == "s" and column.is_whole:
+        raise RRFileError("its values rise in whole seconds, which is too coarse for beat times")
+    log.info("%s: %s read as beat times in %s; --unit sets another.", name, column.label, unit)
+    if not is_new.all():
+        log.warning("%s: %d repeated beat times count once.", name, np.count_nonzero(~is_new))
+    median_ms = np.median(rr_ms[is_new])
+    if column.is_whole and column.role != Role.TIME and median_ms < _SAMPLE_NUMBERS_BELOW_MS:
+        message = "%s: that is %.0f beats a minute. Divide sample numbers by their rate first."
+        log.warning(message, name, MS_PER_MINUTE / median_ms)
+    is_gap = (rr_ms > LONGEST_MS) | (np.abs(np.diff(rows)) > 1)
+    return Intervals(rr_ms[is_new], ~is_gap[is_new])
