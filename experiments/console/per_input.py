@@ -23,7 +23,7 @@ def print_each(
     Parameters
     ----------
     inputs
-        Files, or folders of records.
+        Files, or folders of records. A folder without records stands for its RR files.
     columns
         The header, after its first cell.
     measure
@@ -33,7 +33,7 @@ def print_each(
     """
     header_is_due = True
     failed = False
-    for path in expand_folders(inputs):
+    for path in expand_folders(inputs, rr_files=not by_row):
         try:
             rows = measure(path)
             name = record_name(path)

@@ -21,7 +21,7 @@ def beats_in_pieces(path: Path, lead_names: Sequence[str], neighbours: int) -> I
     Parameters
     ----------
     path
-        A WFDB record.
+        A WFDB record or an EDF file.
     lead_names
         One or two signals. With none, it takes the best lead, and V5 or else the next one.
     neighbours
@@ -50,8 +50,11 @@ def _leads(path: Path, names: Sequence[str]) -> list[Lead]:
         raise InputError(f"a QT model reads one or two leads, not {len(names)}")
     leads = ecg_leads(path, names)
     if names:
+        if leads[0].rate_hz != leads[-1].rate_hz:
+            rates = " and ".join(f"{lead.name} has {lead.rate_hz:g} Hz" for lead in leads)
+            raise InputError(f"{path}: two leads need the same sampling rate, but {rates}")
         return leads
     best = best_lead(path)
-    others = [lead for lead in leads if lead != best]
+    others = [lead for lead in leads if lead != best and lead.rate_hz == best.rate_hz]
     others.sort(key=lambda lead: fold(lead.name) != "v5")
     return [best, *others[:1]]

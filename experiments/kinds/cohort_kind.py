@@ -12,6 +12,7 @@ import numpy as np
 from experiments.io.databases.catalogue import SIMULATED, open_cohort
 from experiments.io.databases.cohort import Cohort, Record
 from experiments.io.databases.labelled_folder import LabelsFile
+from experiments.io.records.wfdb_files import is_edf, is_single_file
 from experiments.kinds.extraction import Extraction, cached
 from experiments.kinds.fingerprints import record_print
 from experiments.kinds.kind import Kind, RecordDataT, Source
@@ -74,6 +75,12 @@ class CohortKind(Kind[RecordDataT, CohortSource]):
             )
         if not cohort.records:
             raise InputError(f"{data.source} holds no record that this experiment can use")
+        paths = (record.path for record in cohort.records)
+        if self.needs_signals and all(is_single_file(path) and not is_edf(path) for path in paths):
+            raise InputError(
+                f"{data.source} holds RR files, and this experiment needs the ECG itself, "
+                "as WFDB records or EDF files"
+            )
         return CohortSource(
             cohort.name, cohort.digest, cohort, citation=cohort.citation, skipped=cohort.skipped
         )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from experiments.io.records.wfdb_files import content_hash, with_extension
+from experiments.io.records.wfdb_files import content_hash, is_single_file, with_extension
 
 _HASH_BYTES = 8
 # The signal if there is one, or else the beat marks. Neither changes when a record is renamed.
@@ -69,9 +69,9 @@ class RowPrints:
 
 
 def record_print(path: Path) -> str:
-    """Return the fingerprint of a WFDB record."""
-    for extension in _TELLING_FILES:
-        file = with_extension(path, extension)
+    """Return the fingerprint of a record or an RR file."""
+    files = [with_extension(path, extension) for extension in _TELLING_FILES]
+    for file in [path] if is_single_file(path) else files:
         if file.is_file():
             with file.open("rb") as content:
                 start = content.read(_TELLING_BYTES)

@@ -154,9 +154,11 @@ def measure_each(
 
 
 def require_record(path: Path) -> None:
-    """Raise `InputError` unless this is a WFDB record. A file of RR intervals has no ECG."""
+    """Raise `InputError` unless this is a record. A file of RR intervals has no ECG."""
     if not is_record(path):
-        raise InputError(f"{path} is no WFDB record, and this model needs the ECG itself")
+        raise InputError(
+            f"{path} is no WFDB record or EDF file, and this model needs the ECG itself"
+        )
 
 
 def is_feature_table(path: Path, features: Sequence[str]) -> bool:

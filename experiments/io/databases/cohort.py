@@ -11,12 +11,12 @@ from experiments.io.records.wfdb_files import content_hash
 
 @dataclass(frozen=True)
 class Record:
-    """One labelled WFDB record.
+    """One labelled WFDB record, EDF file or RR file.
 
     Attributes
     ----------
     path
-        Its header, without `.hea`.
+        A WFDB record's header without `.hea`, or else the file itself.
     label
         Its class.
     subject

@@ -1,15 +1,26 @@
-"""The ECG leads of a WFDB record, read in pieces, and their beats."""
+"""The ECG leads of a WFDB record or an EDF file, read in pieces, and their beats."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from experiments.io.records.wfdb_files import Beats, marked_beats, read_header, reading
+from experiments.io.records.edf import edf_signals
+from experiments.io.records.marked_beats import Beats
+from experiments.io.records.stored_signal import StoredSignal, is_voltage
+from experiments.io.records.wfdb_files import (
+    annotators,
+    is_edf,
+    is_single_file,
+    is_wfdb_remnant,
+    marked_beats,
+    read_header,
+)
+from experiments.io.records.wfdb_signals import wfdb_signals
 from experiments.io.text import fold
-from features.beats import detect_in_pieces
+from features.beats import LOWEST_RATE_HZ, detect_in_pieces
 from orchestrator.errors import InputError, listing
 
 # These match names after `fold`.
@@ -18,11 +29,14 @@ _ECG = re.compile(
     r".*(ecg|ekg).*|(lead[\W_]*)?((ml)?i{1,3}|av[rlf]|(mod\.)?m?v\d?r?|(c[mcs]|mc?l|d)\d)([\W_].*)?"
 )
 _OTHER = re.compile(r".*(ppg|pleth|resp|abp|art|bp|pap|cvp|co2|spo2|eeg|emg|eog|acc|temp).*")
-# Millivolts per unit. The micro sign and the Greek mu look alike but are two characters.
-_MILLIVOLTS = {"v": 1e3, "uv": 1e-3, "µv": 1e-3, "μv": 1e-3}
+# An EEG or EOG, also by its electrodes in the 10-20 system, such as Fp1 or C3-A2.
+_HEAD = re.compile(r".*(eeg|eog).*|(fp[12z]|[fcpo]z|[ftpo]\d|c\d[-:_ ]?[am][12]|[lr]oc)([\W_].*)?")
 # A loose electrode gives a flat line, or flickers between a few levels of the converter.
 _MOST_DEAD_LEVELS = 4
 _PROBE_S = 30
+# A run of missing samples as long as a QRS complex can hide a beat.
+_SHORTEST_GAP_S = 0.1
+_PIECE_S = 600
 # Enough for a message to list a 15-lead record whole.
 _MOST_NAMES_LISTED = 16
 
@@ -43,6 +57,8 @@ class Lead:
         The sampling rate.
     length
         The number of samples.
+    stored
+        What reads them.
     """
 
     path: Path
@@ -50,6 +66,7 @@ class Lead:
     name: str
     rate_hz: float
     length: int
+    stored: StoredSignal = field(compare=False, repr=False)
 
     def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Return the samples from `start` up to `stop`, or up to the end.
@@ -57,17 +74,10 @@ class Lead:
         Returns
         -------
         signal_mv : float array of shape (n_samples,)
-            Invalid samples are NaN.
+            Invalid samples and gaps are NaN.
         """
-        import wfdb
-
         stop = self.length if stop is None else min(stop, self.length)
-        with reading(self.path, "hea", "signal") as name:
-            # None reads to the end, which works even if the header gives no length.
-            end = stop if stop < self.length else None
-            record = wfdb.rdrecord(name, start, end, [self.channel])
-            mv_per_unit = _MILLIVOLTS.get(fold(record.units[0] or ""), 1)
-            return record.p_signal[:, 0] * mv_per_unit
+        return self.stored.read_mv(start, stop) if start < stop else np.empty(0)
 
     def detect(self) -> np.ndarray:
         """Detect the beats and return their sample numbers, of shape (n_beats,)."""
@@ -91,27 +101,20 @@ def ecg_leads(path: Path, wanted: Sequence[str] = ()) -> list[Lead]:
         name are taken. Failing that, so are voltages, or a lone signal, unless they are named
         as something else, such as PPG.
     """
-    import wfdb
-
-    header = read_header(path)
-    if not header.n_sig or not header.sig_name:
+    leads = _all_leads(path)
+    if not leads:
         raise InputError(f"{path} has no signal")
-    length = header.sig_len
-    if not length:
-        with reading(path, "hea", "signal") as name:
-            length = wfdb.rdrecord(name, channels=[0], physical=False).sig_len
-    leads = [
-        Lead(path, channel, name or "", header.fs, length)
-        for channel, name in enumerate(header.sig_name)
-    ]
     if wanted:
         return [_named(leads, name) for name in wanted]
     found = [lead for lead in leads if _ECG.fullmatch(fold(_short_name(lead)))]
-    if not found:
-        units = getattr(header, "units", None) or ["mV"] * len(leads)
-        for lead, unit in zip(leads, units, strict=True):
-            is_voltage = fold(unit or "") in ("mv", *_MILLIVOLTS)
-            if not _OTHER.fullmatch(fold(lead.name)) and (is_voltage or len(leads) == 1):
+    # A monitor also stores slow series, such as "ECG HR".
+    found = [lead for lead in found if lead.rate_hz >= LOWEST_RATE_HZ] or found
+    # In a sleep study or an EEG, most voltages are no ECG.
+    is_of_head = is_edf(path) and any(_HEAD.fullmatch(fold(lead.name)) for lead in leads)
+    if not found and not is_of_head:
+        for lead in leads:
+            may_be_ecg = is_voltage(lead.stored.unit) or len(leads) == 1
+            if may_be_ecg and not _OTHER.fullmatch(fold(lead.name)):
                 found.append(lead)
     if not found:
         raise InputError(
@@ -147,14 +150,46 @@ def record_beats(path: Path, lead: str | None = None, annotator: str | None = No
     """
     if (marked := marked_beats(path, annotator)) is not None:
         return marked
+    if not is_edf(path) and not _has_samples(path) and (present := annotators(path)):
+        raise InputError(
+            f"{path} has no signal, and no beat marks in .qrs or .atr. Its annotators are: "
+            f"{listing(present)}. Name one with --annotator, or with data.annotator in a study"
+        )
     chosen = best_lead(path, lead)
-    times_s = chosen.detect() / chosen.rate_hz
-    return Beats(times_s, np.zeros(len(times_s), bool))
+    beats = chosen.detect()
+    return Beats(beats / chosen.rate_hz, np.zeros(len(beats), bool), _follows_gap(chosen, beats))
 
 
-def beat_times_s(path: Path, lead: str | None = None) -> np.ndarray:
-    """Return the times of `record_beats`, of shape (n_beats,)."""
-    return record_beats(path, lead).times_s
+def _all_leads(path: Path) -> list[Lead]:
+    if is_edf(path):
+        signals = edf_signals(path)
+    elif is_single_file(path) and not is_wfdb_remnant(path):
+        raise InputError(f"{path} is no WFDB record or EDF file, and the ECG itself is needed")
+    else:
+        signals = wfdb_signals(read_header(path))
+    return [
+        Lead(path, channel, signal.name, signal.rate_hz, signal.length, signal)
+        for channel, signal in enumerate(signals)
+    ]
+
+
+def _has_samples(path: Path) -> bool:
+    """Return whether a WFDB record has segments, or a signal file that is on disk."""
+    header = read_header(path)
+    files = (header.file.parent / line.file_name for line in header.signals)
+    return bool(header.segments) or any(file.is_file() for file in files)
+
+
+def _follows_gap(lead: Lead, beats: np.ndarray) -> np.ndarray:
+    """Return whether signal is missing before each of these samples, since the one before."""
+    n_missing = np.zeros(len(beats) + 1, int)
+    piece_size = int(_PIECE_S * lead.rate_hz)
+    for start in range(0, lead.length, piece_size):
+        missing = start + np.flatnonzero(np.isnan(lead.read(start, start + piece_size)))
+        n_missing += np.bincount(np.searchsorted(beats, missing), minlength=len(n_missing))
+    # Nothing before the first beat or after the last breaks an interval.
+    n_missing[0] = 0
+    return n_missing[:-1] >= _SHORTEST_GAP_S * lead.rate_hz
 
 
 def _is_alive(lead: Lead) -> bool:
@@ -170,6 +205,10 @@ def _is_alive(lead: Lead) -> bool:
 def _named(leads: list[Lead], name: str) -> Lead:
     for lead in leads:
         if fold(name) in (fold(lead.name), fold(_short_name(lead))):
+            return lead
+    # EDF+ puts the type of a signal before its name.
+    for lead in leads:
+        if fold(lead.name) == f"ecg {fold(name)}" and not name.isdecimal():
             return lead
     if name.isdecimal() and int(name) < len(leads):
         return leads[int(name)]

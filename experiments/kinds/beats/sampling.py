@@ -50,7 +50,7 @@ def sample_beats(
     Parameters
     ----------
     path, lead_name
-        A WFDB record and its signal. None takes the best one.
+        A record and its signal. None takes the best one.
     label
         The class of all its beats. With None, the rhythm marks give each beat its own.
     count
@@ -110,11 +110,11 @@ def balanced_draw(labels: np.ndarray, count: int, rng: np.random.Generator) -> n
 def _labels_by_rhythm(lead: Lead, beats: np.ndarray) -> np.ndarray:
     """Return the class of the rhythm in force at each of these samples."""
     marks = read_marks(lead.path, "atr")
-    notes = [(note or "").strip("\0 ") for note in marks.aux_note]
+    notes = [note.strip("\0 ") for note in marks.aux_note]
     changes = [index for index, note in enumerate(notes) if note.startswith("(")]
     # Beats before the first rhythm mark count as normal.
     episodes = ["normal", *(_CLASS_OF_RHYTHM.get(notes[index], _NO_LABEL) for index in changes)]
-    starts = marks.sample[changes] * lead.rate_hz / (marks.fs or lead.rate_hz)
+    starts = marks.sample[changes] * lead.rate_hz / marks.fs
     return np.array(episodes)[np.searchsorted(starts, beats, side="right")]
 
 

@@ -38,7 +38,7 @@ def read_strips(path: Path, lead_name: str | None, count: int) -> tuple[list[np.
     Parameters
     ----------
     path, lead_name
-        A WFDB record and its signal. None takes the best one.
+        A record and its signal. None takes the best one.
     count
         The most strips to cut. Those that are flat or mostly missing are then dropped.
 

@@ -1,0 +1,80 @@
+"""What the reader of any file format tells of a signal, and how its unit becomes millivolts."""
+
+import functools
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from experiments.io.text import fold
+
+log = logging.getLogger("hivesift")
+
+# These are units after `fold`, which also turns the micro sign into the Greek mu.
+_MILLIVOLTS_PER_UNIT = {
+    **dict.fromkeys(["v", "volt", "volts"], 1e3),
+    **dict.fromkeys(["mv", "millivolt", "millivolts"], 1.0),
+    **dict.fromkeys(["uv", "μv", "mcv", "microv", "microvolt", "microvolts"], 1e-3),
+    **dict.fromkeys(["nv", "nanovolt", "nanovolts"], 1e-6),
+}
+
+
+@dataclass(frozen=True)
+class StoredSignal:
+    """One signal of a WFDB record or an EDF file.
+
+    Attributes
+    ----------
+    name, unit
+        As the file spells them. Either may be empty.
+    rate_hz
+        The signal's own sampling rate.
+    length
+        The number of samples, gaps included.
+    read_mv
+        `read_mv(start, stop)` returns those samples, of shape (stop - start,). Gaps are NaN.
+    """
+
+    name: str
+    unit: str
+    rate_hz: float
+    length: int
+    read_mv: Callable[[int, int], np.ndarray]
+
+
+def is_voltage(unit: str) -> bool:
+    """Return whether a unit is volts, with or without a prefix."""
+    return fold(unit) in _MILLIVOLTS_PER_UNIT
+
+
+def millivolts_per(unit: str, file: Path) -> float:
+    """Return the millivolts in one `unit`. An unknown unit counts as 1, with a warning."""
+    if is_voltage(unit):
+        return _MILLIVOLTS_PER_UNIT[fold(unit)]
+    problem = f"the unit '{unit}', which is no known voltage" if unit else "no unit"
+    warn_once(
+        f"{file}: the signal has {problem}. Its values are taken for mV, "
+        "so amplitudes may be wrong. The times of beats do not depend on it."
+    )
+    return 1.0
+
+
+@functools.cache
+def warn_once(message: str) -> None:
+    """Log a warning the first time only, since a record is opened and read many times."""
+    log.warning("%s", message)
+
+
+def decode_name(content: bytes) -> str:
+    """Return a header's text, which is UTF-8 if it can be, and else Latin-1."""
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode("latin-1")
+
+
+def plain_rate_hz(rate_hz: float) -> float:
+    """Return a rate that is whole but for rounding, such as 36 samples in 0.1 s, as an int."""
+    return round(rate_hz) if round(rate_hz, 8).is_integer() else rate_hz
