@@ -107,7 +107,7 @@ def _block_starts_s(edf: Any, n_blocks: int, file: Path) -> np.ndarray:
     annotations = next(iter(edf._annotation_signals), None)
     if annotations is None:
         raise ValueError("it is discontinuous, but has no annotations that give the times")
-    stated_s = []
+    stated_s: list[float] = []
     for block in annotations.digital.reshape(edf.num_data_records, -1)[:n_blocks]:
         if not (start := _BLOCK_START.match(block.tobytes())):
             raise ValueError(f"its data record {len(stated_s) + 1} does not say when it starts")

@@ -122,6 +122,9 @@ def parse_header(file: Path) -> Header:
         if not lines:
             raise ValueError("it has no record line")
         name, rest = _split_name(lines[0], file.stem)
+        # A copy called "100 2.hea" begins with "100 2 360", where the 2 counts its signals.
+        if "/" not in name and rest.split()[:1] != [str(len(lines) - 1)]:
+            name, rest = _split_name(lines[0], "")
         record = _fields(_RECORD_FIELDS, rest, lines[0])
         rate_hz = float(record["rate"] or _DEFAULT_RATE_HZ)
         if not 0 < rate_hz < math.inf:
