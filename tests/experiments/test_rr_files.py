@@ -45,6 +45,8 @@ def test_every_form_gives_the_same_intervals(tmp_path, content):
         (b"1,812\n2,793\n3,801\n4,790\n5,805\n", "two columns or a beat time"),
         (b"800;790\n780;805\n810;770\n790;800\n", "both column 1 and column 2"),
         (b"time,hr\n1,72\n2,75\n3,71\n", "Heart rates"),
+        (b"time,rr\n0.8,\n1.7,\n2.5,\n", "'rr' holds no RR intervals"),
+        (b"1.2\n2.2\n2.2\n3.2\n4.2\n5.2\n5.2\n6.2\n", "times of arrival"),
         (b"sample\n100\n390\n675\n970\n1260\n", "sampling rate"),
         (b"record,time_s\na,0.5\na,1.3\nb,0.4\nb,1.2\n", "one series"),
         (b"[Params]\nInterval=5\n[HRData]\n72\n75\n", "Interval=5.*R-R mode"),
@@ -97,6 +99,7 @@ STAMPED = {
     "at the start": ("t,rr", lambda t, rr: f"{t - rr / 1000:.3f},{rr}"),
     "decimal commas": ("Zeit;Wert", lambda t, rr: f"{comma(t)};{comma(rr / 1000)}"),
     "commas and spaces": ("t rr", lambda t, rr: f" {comma(t)}  {comma(rr / 1000)}"),
+    "units in cells": ("t;rr", lambda t, rr: f"{t:.3f} s;{rr} ms"),
     "tenths": ("t,rr", lambda t, rr: f"{t:.1f}, {rr}"),
     "minutes": ("t,rr", lambda t, rr: f"{t / 60:.6f},{rr}"),
     "unix": ("timestamp,rr", lambda t, rr: f"{UNIX_START_S + t:.3f},{rr}"),
@@ -230,6 +233,26 @@ def test_kubios_intervals_are_read_without_the_spectra(read, separator, mark):
     ]
     series = read(*(line.replace(",", separator).replace(".", mark) for line in lines))
     assert series.rr_ms == pytest.approx([800, 820, 810])
+
+
+def test_a_missing_stamp_hides_no_dropout(read):
+    series = read("time,rr", "0.8,800", "1.61,810", ",790", "3.2,800", "9.0,810", "9.79,790")
+    assert series.rr_ms == pytest.approx([800, 810, 790, 800, 4990, 810, 790])
+
+
+def test_a_late_last_stamp_is_no_dropout(read):
+    rr_ms, times_s = heart()
+    stamps_s = arrival_s("jitter", times_s)
+    stamps_s[-1] = times_s[-1] + 0.7
+    series = read(*(f"{stamp:.3f},{rr}" for stamp, rr in zip(stamps_s, rr_ms, strict=True)))
+    assert series.kept.all()
+
+
+def test_an_empty_cell_beside_a_stamp_is_a_gap(read):
+    rows = ["00.0;n/a", "00.8;800", "01.6;810", "02.4;", "03.2;", "04.0;790"]
+    series = read("time;rr", *(f"09:00:{row}" for row in rows))
+    assert series.rr_ms == pytest.approx([800, 810, 1610, 790], abs=15)
+    assert series.kept.tolist() == [True, True, False, True]
 
 
 def test_rows_with_the_newest_first_are_reversed(read):

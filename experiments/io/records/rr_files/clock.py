@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from itertools import compress
 
 import numpy as np
 
@@ -43,8 +44,8 @@ def read_stamps(cells: Sequence[str]) -> np.ndarray:
         NaN where a cell holds no time.
     """
     times_s = np.array([_iso_s(cell) for cell in cells])
-    rest_are_no_stamps = not any(is_stamp(cells[row]) for row in np.flatnonzero(np.isnan(times_s)))
-    return times_s if rest_are_no_stamps else _clock_s(cells)
+    unread = compress(cells, np.isnan(times_s))
+    return _clock_s(cells) if any(map(is_stamp, unread)) else times_s
 
 
 def _iso_s(cell: str) -> float:

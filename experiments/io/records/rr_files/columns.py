@@ -4,6 +4,7 @@ The values decide first, since times rise and intervals do not. Names settle the
 """
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -150,6 +151,9 @@ def _layout_of_several(columns: list[Column], unit: str | None) -> Layout:
     ]
     ordered = [column for column in numeric if _is_ordered(column, unit)]
     intervals = _intervals([column for column in numeric if column not in ordered], unit)
+    named = [column for column in columns if column.role == Role.INTERVAL]
+    if intervals is None and named and not any(column in ordered for column in named):
+        raise RRFileError(f"{named[0].label} holds no RR intervals")
     times = min(ordered, key=_rank_as_times, default=None)
     if intervals is None and (times is None or _has_fixed_step(times)):
         raise RRFileError(
@@ -160,8 +164,8 @@ def _layout_of_several(columns: list[Column], unit: str | None) -> Layout:
 
 
 def _is_numeric(column: Column) -> bool:
-    n_filled = sum(not is_missing(cell) for cell in column.cells)
-    return 2 * len(column.present) > n_filled
+    unread = compress(column.cells, np.isnan(column.values))
+    return len(column.present) > sum(not is_missing(cell) for cell in unread)
 
 
 def _is_ordered(column: Column, unit: str | None) -> bool:
@@ -191,7 +195,7 @@ def _intervals(unordered: list[Column], unit: str | None) -> Column | None:
     possible = [
         column
         for column in unordered
-        if column.role in (Role.INTERVAL, Role.TIME, Role.UNKNOWN) and np.any(column.values > 0)
+        if column.role not in (Role.HEART_RATE, Role.SAMPLE) and np.any(column.values > 0)
     ]
     named = [column for column in possible if column.role == Role.INTERVAL]
     # A flag or a record's number has a value or two.

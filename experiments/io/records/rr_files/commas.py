@@ -7,7 +7,7 @@ import numpy as np
 from experiments.io.records.rr_files.headings import Role, role_of
 from experiments.io.records.rr_files.lines import RRFileError
 from experiments.io.records.rr_files.order import rises
-from features.intervals import MS_PER_MINUTE, plausible
+from features.intervals import LONGEST_MS, MS_PER_MINUTE, plausible
 
 PAIR = re.compile(r"(\d{1,20}),(\d{1,20})")
 # A tenth of all decimals start with a zero. So many beat times have none once in 500 files.
@@ -29,25 +29,33 @@ def comma_separates(texts: list[str], heading: str) -> bool:
     heading
         The line before the first value, or an empty string.
     """
-    roles = [role_of(name) for name in heading.split(",")]
-    if len(roles) == 2 and roles[0] != roles[1] and Role.UNKNOWN not in roles:
-        return True
     pairs = [pair for text in texts if (pair := PAIR.fullmatch(text))]
     left = np.array([float(pair[1]) for pair in pairs])
     right = np.array([float(pair[2]) for pair in pairs])
     # No one writes a whole number as "055".
     if any(len(pair[2]) > 1 and pair[2].startswith("0") for pair in pairs):
         return False
-    if rises(left) and left[-1] - left[0] > 2:
+    if names_two_columns(heading, ","):
+        return True
+    if rises(left) and left[-1] - left[0] > LONGEST_MS / 1000:
         # Either times beside intervals, or beat times with decimals.
         decimals = np.array([float(f"{pair[1]}.{pair[2]}") for pair in pairs])
         if not rises(decimals) or np.any(np.diff(decimals) <= 0):
             return bool(np.median(right) >= _LEAST_INTERVAL)
+        if np.median(np.abs(np.diff(left) - right[1:])) <= 1 < np.median(right):
+            # The times are in ms, and step by the intervals.
+            return True
         return _follows_a_time(right, pairs[0][0])
     if rises(right) and np.median(left) >= _LEAST_INTERVAL:
         return len({len(pair[2]) for pair in pairs}) > 1 or len(pairs) >= _ROWS_TO_TELL
     is_heart_rate = np.abs(left * right / MS_PER_MINUTE - 1) < _HEART_RATE_TOLERANCE
     return bool(is_heart_rate.mean() > _MOST_SHARE)
+
+
+def names_two_columns(heading: str, separator: str) -> bool:
+    """Return whether a heading is like "time,rr", and not like "Subject 1, RR" or "RR, ms"."""
+    roles = {role_of(name) for name in heading.split(separator)}
+    return len(roles) == 2 and not roles & {Role.UNKNOWN, Role.RECORD}
 
 
 def _follows_a_time(right: np.ndarray, example: str) -> bool:

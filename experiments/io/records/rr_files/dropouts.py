@@ -15,6 +15,9 @@ from features.intervals import SHORTEST_MS
 _LEAST_GAP_MS = SHORTEST_MS / 2
 # Enough beats for one to arrive promptly, and too few for the clocks to drift apart.
 _FLOOR_BEATS = 30
+# So few stamps may all be late, by up to this many times the usual blur.
+_FEW_BEATS = 8
+_DOUBT_BLURS = 2
 # A stamp and an interval that are each rounded to a ms differ by no more than this.
 _EXACT_MS = 1.5
 # Arrival times swap by less than this. A longer step back means that the clock was set.
@@ -79,11 +82,15 @@ def missing_ms(stamps_ms: np.ndarray, rr_ms: np.ndarray) -> np.ndarray:
     may_be_gap = (excess_ms > _LEAST_GAP_MS) & (lag_ms[1:] - floor_ms[:-1] > least_rise_ms)
     missing = np.where(is_reset, median_ms, 0.0)
     since = 0
-    for row in np.flatnonzero(may_be_gap) + 1:
+    for row in (np.flatnonzero(may_be_gap) + 1).tolist():
         # The window after is measured in time, to reach the end of a burst of late arrivals.
         end = np.searchsorted(forward_ms, forward_ms[row] + beats * median_ms, side="right")
         rise_ms = lag_ms[row:end].min() - lag_ms[max(since, row - beats) : row].min()
-        if rise_ms > least_rise_ms:
+        # Just before the end or a longer dropout, too few stamps remain to show the floor.
+        following_ms = excess_ms[row : row + _FEW_BEATS]
+        is_cut_short = len(following_ms) < _FEW_BEATS or following_ms.max() > rise_ms
+        doubt_ms = _DOUBT_BLURS * blur_ms if is_cut_short else 0
+        if rise_ms > least_rise_ms + doubt_ms:
             missing[row - 1] = excess_ms[row - 1] if blur_ms < _LEAST_GAP_MS else rise_ms
             since = row
     return missing

@@ -24,7 +24,7 @@ _WORDS = {
     Role.OFFLINE: r"offline",
     Role.INTERVAL: r"r ?r(i|s|ms|interval\w*)?|ibi\w*|nni?|ppi?|interval\w*|duration",
     Role.HEART_RATE: r"hr|bpm|heart ?rate|pulse?",
-    Role.TIME: r"\w*time\w*|t|date|zeit\w*|elapsed|since|seconds?|epoch",
+    Role.TIME: r"\w*time\w*|t|date|zeit\w*|elapsed|since|epoch",
     Role.SAMPLE: r"samples?",
     Role.RECORD: r"record|subject|participant|patient",
     Role.INDEX: r"index|idx|beat|n|no|nr|number",

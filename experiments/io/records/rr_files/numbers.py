@@ -65,6 +65,8 @@ def _are_grouped_times(cells: Sequence[str]) -> bool:
     """Return whether cells run as times in ms do: "812", "1,624" and on to "1,000,312"."""
     if not all(GROUPED.fullmatch(cell) or cell.isdigit() for cell in cells):
         return False
+    if any("," in cell and "." in cell for cell in cells):
+        return False
     starts_in_hundreds = bool(re.match(r"(\d{1,3} )*\d{3} [12]\W", " ".join(cells[:4])))
     goes_on_grouped = all(not cell.isdigit() for cell in cells[3:]) and len(cells) > 3
     return (starts_in_hundreds and goes_on_grouped) or not NUMBER.fullmatch(cells[-1])

@@ -26,6 +26,8 @@ _STEP_DECIMALS = 3
 _SAMPLE_NUMBERS_BELOW_MS = 450
 # Shorter than any heartbeat, even a shrew's. It also keeps the sum of intervals rising.
 _ZERO = 1e-6
+# A detector may mark a few beats twice. A phone stamps many beats alike.
+_MOST_REPEATED_SHARE = 0.02
 _OFFLINE_WORDS = ("true", "1", "1.0", "yes", "wahr")
 
 
@@ -60,6 +62,9 @@ def read_rr_file(path: Path, unit: str | None = None) -> Intervals:
         place = f"{path}, line {error.line}" if error.line else str(path)
         joint = " " if str(error).startswith("holds") else ": "
         raise InputError(f"{place}{joint}{error}") from None
+    n_lines = table.line_numbers[-1] - table.line_numbers[0] + 1
+    if layout.times is None and n_lines > len(table.line_numbers):
+        log.info("%s: blank lines and comments are skipped. NaN marks a gap.", path.name)
     gaps_ms = series.rr_ms[~series.kept]
     if len(gaps_ms):
         message = "%s: gaps: %d, of %.1f s in all. No difference is taken across a gap."
@@ -114,10 +119,15 @@ def _stamped_gaps_ms(
     """
     stamps = times.values[rows]
     no_gaps = np.zeros(len(rr_ms) - 1)
-    if np.isnan(stamps).any():
-        message = "%s: %s has no time for some intervals, so dropouts cannot be found."
-        log.warning(message, name, times.label)
+    stamped = np.flatnonzero(~np.isnan(stamps))
+    if len(stamped) < 2:
         return no_gaps
+    if len(stamped) < len(stamps):
+        # An interval without a stamp counts towards the next that has one.
+        spans_ms = np.diff(np.cumsum(rr_ms)[stamped], prepend=0)
+        gaps_ms = np.zeros_like(no_gaps)
+        gaps_ms[stamped[1:] - 1] = _stamped_gaps_ms(times, rows[stamped], spans_ms, intervals, name)
+        return gaps_ms
     steps = np.diff(stamps)
     may_count = not times.is_clock and times.role != Role.TIME and times.is_whole
     counts_rows = may_count and steps.min() >= 1 and np.median(steps) == 1
@@ -176,6 +186,11 @@ def _from_beat_times(column: Column, table: Table, unit: str | None, name: str) 
     require_human(rr_ms[is_new])
     if unit == "s" and column.is_whole:
         raise RRFileError("its values rise in whole seconds, which is too coarse for beat times")
+    if np.mean(~is_new) > _MOST_REPEATED_SHARE:
+        raise RRFileError(
+            f"{np.mean(~is_new):.0%} of the times in {column.label} repeat, so they are times of "
+            "arrival and not of beats. Expected RR intervals beside them"
+        )
     log.info("%s: %s read as beat times in %s; --unit sets another.", name, column.label, unit)
     if not is_new.all():
         log.warning("%s: %d repeated beat times count once.", name, np.count_nonzero(~is_new))

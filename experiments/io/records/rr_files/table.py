@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from experiments.io.records.rr_files.clock import close_up_stamps, is_stamp
-from experiments.io.records.rr_files.commas import PAIR, comma_separates
+from experiments.io.records.rr_files.commas import PAIR, comma_separates, names_two_columns
 from experiments.io.records.rr_files.headings import Role, role_of
 from experiments.io.records.rr_files.lines import QUOTED_CHARACTERS, Line, RRFileError
 from experiments.io.records.rr_files.numbers import NUMBER, is_missing, is_number
@@ -16,6 +16,7 @@ from experiments.io.records.rr_files.numbers import NUMBER, is_missing, is_numbe
 _TITLE_LETTER = re.compile(r"[^\W\d_eE]")
 _QUOTED = re.compile(r'"[^"]*"')
 _ONE_THOUSAND = re.compile(r"[12](,\d{3}\.\d+|[. ]\d{3},\d+| \d{3}(\.\d+)?)")
+_WITH_UNIT = re.compile(r"([\d.,]+) ?m?s", re.IGNORECASE)
 _SAMPLE_LINES = 200
 _LEAST_SEPARATED_SHARE = 0.8
 # A line with more values than this is a list of intervals, not a row of a table.
@@ -97,8 +98,14 @@ def _sample(rows: list[_Row]) -> list[_Row]:
 
 def _separator(texts: list[str], heading: str) -> str:
     stripped = [text.strip().strip(",;") for text in texts]
+    # A row whose last cell is empty would look like one column.
+    filled = [text for text in _sample(texts) if not text.rstrip(" ").endswith(tuple(",;\t"))]
+    ending = texts[-1].rstrip(" ")[-1]
+    if not filled and ending in ",;\t" and names_two_columns(heading, ending):
+        return ending
+    sample = [text.strip().strip(",;") for text in filled or _sample(texts)]
     # A comma inside quotes separates nothing.
-    sample = [_QUOTED.sub("cell", text) for text in _sample(stripped) if not is_missing(text)]
+    sample = [_QUOTED.sub("cell", text) for text in sample if not is_missing(text)]
     enough = max(_LEAST_SEPARATED_SHARE * len(sample), 1)
     if all(_ONE_THOUSAND.fullmatch(text) or text.isdigit() for text in sample):
         return _ONE_COLUMN
@@ -133,7 +140,15 @@ def _split(text: str, separator: str) -> list[str]:
         cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
     else:
         cells = text.split(separator)
-    return [cell.strip().strip("\"'").strip() for cell in cells]
+    return [_bare(cell) for cell in cells]
+
+
+def _bare(cell: str) -> str:
+    """Return a cell without quotes, and a value such as "812 ms" without its unit."""
+    cell = cell.strip().strip("\"'").strip()
+    if cell.endswith(("s", "S")) and (value := _WITH_UNIT.fullmatch(cell)):
+        return value[1]
+    return cell
 
 
 def _first_row(rows: list[list[str]], sample: list[list[str]], width: int) -> int:
@@ -149,7 +164,7 @@ def _first_row(rows: list[list[str]], sample: list[list[str]], width: int) -> in
         filled = [cell for cell in cells if not is_missing(cell)]
         words = [cell for cell in filled if _TITLE_LETTER.search(cell) and not is_stamp(cell)]
         # A date or a start time by itself is a title too.
-        is_lone = len(filled) == 1 and len(value_columns) > 1 and not is_number(filled[0])
+        is_lone = len(row) == 1 and width > 1 and not is_number(row[0])
         # pandas heads a column without a name with its position.
         is_positions = row == [str(column) for column in range(width)] and width > 1
         if filled and not (words or is_lone or is_positions):
