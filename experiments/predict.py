@@ -22,7 +22,7 @@ from experiments.console.model_options import (
 def command(
     folder: Folder,
     inputs: Annotated[
-        list[Path], Argument(metavar="INPUT...", help="WFDB records, RR files or tables.")
+        list[Path], Argument(metavar="INPUT...", help="WFDB or EDF records, RR files or tables.")
     ],
     variant: Variant = None,
     leads: Leads = None,

@@ -5,7 +5,7 @@ Start with `tables.grid.read_grid` for a table, or `databases.catalogue.open_coh
 tables
     CSV, TSV and xlsx files as numbers, categories and labels.
 records
-    One WFDB record or RR file: its leads, beats and intervals.
+    One WFDB record, EDF file or RR file: its leads, beats and intervals.
 databases
     Cohorts of labelled records: public, simulated or the user's own.
 text

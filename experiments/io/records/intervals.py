@@ -73,7 +73,8 @@ def read_series(
     """
     if is_record(path):
         beats = record_beats(path, lead, annotator)
-        return Series(Intervals.of(np.diff(beats.times_s) * 1000), beats.is_ectopic)
+        intervals = Intervals(np.diff(beats.times_s) * 1000, ~beats.follows_gap[1:])
+        return Series(intervals, beats.is_ectopic)
     if not path.exists():
         raise InputError(f"{path}: no such file or WFDB record")
     intervals = read_rr_file(path, unit)
