@@ -1,7 +1,9 @@
 """Beat detection after Pan and Tompkins (1985).
 
 The signal is filtered (`qrs_energy`), the peaks of its energy are classified (`qrs_rules`), and
-each beat is then moved onto its R peak.
+each beat is then moved onto its R peak. Three checks follow: for beats skipped in a tachycardia
+(`fast_runs`), for T waves that passed as beats (`tall_t_waves`), and for a heart too fast to
+follow (`fast_hearts`).
 """
 
 from collections.abc import Callable
@@ -10,8 +12,11 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
+from features.fast_hearts import Pace, measure_pace, refuse_fast_heart
+from features.fast_runs import skipped_beats
 from features.qrs_energy import bridge_gaps, qrs_energy
 from features.qrs_rules import REFRACTORY_S, find_qrs
+from features.tall_t_waves import TallTWaves, distance_to_nearest, find_tall_t_waves
 
 LOWEST_RATE_HZ = 50
 HIGHEST_RATE_HZ = 20_000
@@ -23,6 +28,10 @@ _OVERLAP_S = 15
 _LONGEST_FLAT_S = 1.5
 # The R peak is sought this far on either side of a beat's energy peak.
 _R_REACH_S = 0.08
+# Beside a tall T wave it is sought less far, so that the T wave's flank is not taken for it.
+_NARROW_R_REACH_S = 0.045
+# Two positions this close are the same R peak.
+_SAME_PEAK_S = 0.01
 # A lead's upward and downward deflections are alike if the smaller exceeds this share.
 _ALIKE_SHARE = 0.6
 # A beat whose opposite deflection is this many times larger has another shape, as ectopics do.
@@ -50,7 +59,9 @@ def detect_beats(ecg: ArrayLike, rate_hz: float) -> np.ndarray:
     Raises
     ------
     ValueError
-        If `ecg` is not one-dimensional, or the rate is out of range.
+        If `ecg` is not one-dimensional, the sampling rate is out of range, or the heart beats
+        faster than 280 times a minute, as a mouse's does. A lead that is so fast only for a
+        stretch is not refused, and has no beats there.
     """
     signal = np.asarray(ecg)
     if signal.ndim != 1:
@@ -86,12 +97,15 @@ def detect_in_pieces(
     piece_size = int(_PIECE_S * rate_hz)
     overlap = int(_OVERLAP_S * rate_hz)
     beats_of_pieces = []
+    paces = []
     earliest_next_beat = 0
     for start in range(0, length, piece_size):
         stop = start + piece_size
         first_read = max(start - overlap, 0)
         piece = read(first_read, min(stop + overlap, length))
-        beats = first_read + _detect_in_piece(piece, rate_hz)
+        beats, pace = _detect_in_piece(piece, rate_hz)
+        beats = first_read + beats
+        paces.append(pace)
         # Two pieces may put the same beat on opposite sides of their seam. So a piece takes over
         # after the last beat that was kept, and not at the seam itself.
         takes_over_at = max(earliest_next_beat, start - overlap // 2)
@@ -99,10 +113,11 @@ def detect_in_pieces(
         if len(beats):
             earliest_next_beat = beats[-1] + int(REFRACTORY_S * rate_hz)
         beats_of_pieces.append(beats)
+    refuse_fast_heart(paces)
     return np.concatenate(beats_of_pieces)
 
 
-def _detect_in_piece(piece: np.ndarray, rate_hz: float) -> np.ndarray:
+def _detect_in_piece(piece: np.ndarray, rate_hz: float) -> tuple[np.ndarray, Pace]:
     raw = np.ascontiguousarray(piece, dtype=np.float64)
     signal = bridge_gaps(raw, int(_LONGEST_FLAT_S * rate_hz))
     filtered = qrs_energy(signal, rate_hz)
@@ -110,12 +125,60 @@ def _detect_in_piece(piece: np.ndarray, rate_hz: float) -> np.ndarray:
     peaks = find_qrs(filtered.band_passed, filtered.squared_slope, filtered.energy, rate_hz / step)
     # A decimated sample stands for the middle of the samples that it sums.
     beats = on_r_peaks(signal, peaks * step + step // 2, rate_hz)
+    skipped = skipped_beats(beats, filtered, rate_hz)
+    if len(skipped):
+        skipped = on_r_peaks(signal, skipped, rate_hz, _NARROW_R_REACH_S)
+        beats = np.sort(np.concatenate([beats, skipped]))
+    t_waves = find_tall_t_waves(beats, filtered, rate_hz)
+    if t_waves is not None:
+        beats = _without_t_waves(signal, beats, t_waves, rate_hz)
+    pace = measure_pace(signal, filtered, rate_hz)
+    # Where the heart is too fast, a gap is better than every second or third beat.
+    beats = beats[pace.fast_bpm[beats * len(pace.fast_bpm) // len(signal)] == 0]
     # Two beats may have moved onto one QRS complex, or one may have moved into a gap.
     is_apart = np.diff(beats, prepend=-len(raw)) > REFRACTORY_S / 2 * rate_hz
-    return beats[is_apart & np.isfinite(raw[beats])]
+    return beats[is_apart & np.isfinite(raw[beats])], pace
 
 
-def on_r_peaks(signal: np.ndarray, beats: np.ndarray, rate_hz: float) -> np.ndarray:
+def _without_t_waves(
+    signal: np.ndarray, beats: np.ndarray, t_waves: TallTWaves, rate_hz: float
+) -> np.ndarray:
+    """Drop the beats that are T waves, and add the R peaks that those had hidden or displaced.
+
+    Parameters
+    ----------
+    signal : float array of shape (n_samples,)
+    beats : int array of shape (n_beats,)
+    t_waves : TallTWaves
+    rate_hz : float
+
+    Returns
+    -------
+    int array of shape (n_true_beats,)
+    """
+    r_peaks = on_r_peaks(signal, t_waves.complexes, rate_hz, _NARROW_R_REACH_S)
+    beats = beats[~t_waves.is_false]
+    # For each beat, the first R peak that is not too early to be the same complex.
+    reach = REFRACTORY_S / 2 * rate_hz
+    partners = r_peaks.take(np.searchsorted(r_peaks, beats - reach), mode="clip")
+    distances = np.abs(beats - partners)
+    is_displaced = (distances > _SAME_PEAK_S * rate_hz) & (distances <= reach)
+    if t_waves.is_false.sum() < len(beats) / 2:
+        # Most beats were true, so only one that is on no deflection of its own is moved.
+        side = round(_NARROW_R_REACH_S * rate_hz)
+        # The baseline is read on the R peak's far side, since a wide QRS may fill the near one.
+        level = signal.take(partners + side * np.sign(partners - beats), mode="clip")
+        is_displaced &= np.abs(signal[beats] - level) < _ALIKE_SHARE * np.abs(
+            signal[partners] - level
+        )
+    beats = beats[~is_displaced]
+    is_new = distance_to_nearest(r_peaks, beats) > reach
+    return np.sort(np.concatenate([beats, r_peaks[is_new]]))
+
+
+def on_r_peaks(
+    signal: np.ndarray, beats: np.ndarray, rate_hz: float, reach_s: float = _R_REACH_S
+) -> np.ndarray:
     """Move rough beat positions onto the lead's main deflection.
 
     The direction, up or down, is chosen once for the lead. A choice for each beat would jump
@@ -125,8 +188,10 @@ def on_r_peaks(signal: np.ndarray, beats: np.ndarray, rate_hz: float) -> np.ndar
     ----------
     signal : float array of shape (n_samples,)
     beats : int array of shape (n_beats,)
-        Sample numbers within 80 ms of the R peaks.
+        Sample numbers within `reach_s` of the R peaks.
     rate_hz : float
+    reach_s : float
+        How far to search on either side.
 
     Returns
     -------
@@ -135,8 +200,8 @@ def on_r_peaks(signal: np.ndarray, beats: np.ndarray, rate_hz: float) -> np.ndar
     """
     if not len(beats):
         return beats
-    positions, sizes = _deflections(signal, beats, round(_R_REACH_S * rate_hz))
-    up_size, down_size = np.median(sizes, axis=1)
+    positions, sizes = _deflections(signal, beats, round(reach_s * rate_hz))
+    up_size, down_size = _row_medians(sizes)
     if min(up_size, down_size) > _ALIKE_SHARE * max(up_size, down_size):
         # Where R and S are about as large, R is the earlier.
         points_down = np.median(positions[_DOWN] - positions[_UP]) < 0
@@ -146,6 +211,12 @@ def on_r_peaks(signal: np.ndarray, beats: np.ndarray, rate_hz: float) -> np.ndar
     opposite = _UP if points_down else _DOWN
     has_other_shape = sizes[opposite] > _OTHER_SHAPE_RATIO * sizes[main]
     return np.where(has_other_shape, positions[opposite], positions[main])
+
+
+@njit(cache=True, nogil=True)
+def _row_medians(sizes: np.ndarray) -> tuple[float, float]:
+    """Return the median of either row. NumPy's own overhead would dominate in a short strip."""
+    return np.median(sizes[_UP]), np.median(sizes[_DOWN])
 
 
 @njit(cache=True, nogil=True)

@@ -17,6 +17,9 @@ WINDOW_S = 0.15
 # Most of the QRS complex's energy lies in this band, and little of the T wave's or the mains'.
 _LOW_CUT_HZ = 5.0
 _HIGH_CUT_HZ = 20.0
+# A narrow QRS complex still has energy in this band, and even a peaked T wave has almost none.
+_SHARP_BAND_HZ = (15.0, 35.0)
+_SHARP_WINDOW_S = 0.06  # Short, so that a complex stays apart from a T wave beside it.
 _BAND_PASS_LENGTH_S = 0.3
 _LOWEST_DECIMATED_HZ = 125
 # The paper's five-point derivative. Its scale is left out, because the thresholds adapt.
@@ -31,6 +34,8 @@ class FilteredLead:
 
     Attributes
     ----------
+    decimated : array
+        The signal before it is filtered.
     band_passed : array
         The signal from 5 to 20 Hz.
     squared_slope : array
@@ -41,6 +46,7 @@ class FilteredLead:
         The number of input samples in each sample of these arrays.
     """
 
+    decimated: np.ndarray
     band_passed: np.ndarray
     squared_slope: np.ndarray
     energy: np.ndarray
@@ -63,14 +69,70 @@ def qrs_energy(signal: np.ndarray, rate_hz: float) -> FilteredLead:
     decimation = max(1, int(rate_hz // _LOWEST_DECIMATED_HZ))
     if decimation > 1:
         signal = _decimate(signal, decimation)
-    band_passed = _apply_taps(signal, _band_pass_taps(rate_hz / decimation))
+    band_passed = _apply_taps(
+        signal, _band_pass_taps(rate_hz / decimation, _LOW_CUT_HZ, _HIGH_CUT_HZ)
+    )
     squared_slope = _apply_taps(band_passed, _DERIVATIVE_TAPS)
     squared_slope *= squared_slope
-    window_samples = int(WINDOW_S * rate_hz / decimation)
+    energy = _moving_sum(squared_slope, int(WINDOW_S * rate_hz / decimation))
+    return FilteredLead(signal, band_passed, squared_slope, energy, decimation)
+
+
+def sharp_energy(filtered: FilteredLead, rate_hz: float) -> np.ndarray:
+    """Return an energy in which narrow QRS complexes stand out, however tall the T waves are.
+
+    It is the energy from 15 to 35 Hz, weighted by its share of the energy in both bands.
+
+    Parameters
+    ----------
+    filtered : FilteredLead
+    rate_hz : float
+        The sampling rate after decimation.
+
+    Returns
+    -------
+    float32 array of the shape of `filtered.energy`
+    """
+    low_hz, high_hz = _SHARP_BAND_HZ
+    taps = _band_pass_taps(rate_hz, low_hz, min(high_hz, rate_hz / 2))
+    window_samples = int(_SHARP_WINDOW_S * rate_hz)
+    sharp = _moving_sum(_apply_taps(filtered.decimated, taps) ** 2, window_samples)
+    both = sharp + _moving_sum(filtered.band_passed**2, window_samples)
+    return sharp * (sharp / np.maximum(both, np.finfo(np.float32).tiny))
+
+
+@njit(cache=True, nogil=True)
+def local_maxima(energy: np.ndarray, refractory: int) -> np.ndarray:
+    """Return the positions of the maxima, less those within `refractory` samples of a higher.
+
+    Parameters
+    ----------
+    energy : float32 array of shape (n_samples,)
+    refractory : int
+        At least 1.
+
+    Returns
+    -------
+    int array of shape (n_peaks,)
+    """
+    positions = np.empty(len(energy) // refractory + 2, np.int64)
+    n_peaks = 0
+    for sample in range(1, len(energy) - 1):
+        # Unsigned indices skip numba's check for negative ones, and `&` saves a branch.
+        here = energy[np.uint64(sample)]
+        if (here > energy[np.uint64(sample - 1)]) & (here >= energy[np.uint64(sample + 1)]):
+            if n_peaks == 0 or sample - positions[n_peaks - 1] > refractory:
+                positions[n_peaks] = sample
+                n_peaks += 1
+            elif here > energy[positions[n_peaks - 1]]:
+                positions[n_peaks - 1] = sample
+    return positions[:n_peaks]
+
+
+def _moving_sum(signal: np.ndarray, window_samples: int) -> np.ndarray:
     if window_samples % 2 == 0:
         window_samples += 1  # Only an odd window has a centre.
-    energy = _apply_taps(squared_slope, np.ones(window_samples, np.float32))
-    return FilteredLead(band_passed, squared_slope, energy, decimation)
+    return _apply_taps(signal, np.ones(window_samples, np.float32))
 
 
 @njit(cache=True, nogil=True)
@@ -91,6 +153,13 @@ def bridge_gaps(signal: np.ndarray, longest_flat: int) -> np.ndarray:
     """
     n_samples = len(signal)
     bridged = np.zeros(n_samples, np.float32)
+    if n_samples and _is_unbroken(signal, longest_flat):
+        # The usual case, in a loop without branches, which vectorises.
+        first = signal[0]
+        for sample in range(n_samples):
+            bridged[sample] = signal[sample] - first
+        return bridged
+
     origin = np.nan
     last_valid = -1
     start = 0
@@ -115,8 +184,27 @@ def bridge_gaps(signal: np.ndarray, longest_flat: int) -> np.ndarray:
     return bridged
 
 
+@njit(cache=True, nogil=True)
+def _is_unbroken(signal: np.ndarray, longest_flat: int) -> bool:
+    """Return True only if the signal has no gap and no flat stretch. False may be a false alarm."""
+    n_finite = 0
+    for sample in range(len(signal)):
+        n_finite += abs(signal[sample]) < np.inf
+    if n_finite < len(signal):
+        return False
+    # A flat stretch covers at least one whole block of half its length.
+    size = max(longest_flat // 2, 1)
+    for start in range(0, len(signal) - size + 1, size):
+        sample = start + 1
+        while sample < start + size and signal[sample] == signal[start]:
+            sample += 1
+        if sample == start + size:
+            return False
+    return True
+
+
 @lru_cache
-def _band_pass_taps(rate_hz: float) -> np.ndarray:
+def _band_pass_taps(rate_hz: float, low_hz: float, high_hz: float) -> np.ndarray:
     """Return the difference of two windowed-sinc low-passes, which removes any constant."""
     half = round(_BAND_PASS_LENGTH_S * rate_hz / 2)
     times_s = np.arange(-half, half + 1) / rate_hz
@@ -125,7 +213,7 @@ def _band_pass_taps(rate_hz: float) -> np.ndarray:
         taps = np.sinc(2 * cutoff_hz * times_s) * np.hamming(len(times_s))
         return taps / taps.sum()
 
-    return (low_pass(_HIGH_CUT_HZ) - low_pass(_LOW_CUT_HZ)).astype(np.float32)
+    return (low_pass(high_hz) - low_pass(low_hz)).astype(np.float32)
 
 
 @njit(cache=True, nogil=True)

@@ -11,7 +11,7 @@ so that detection recovers from artefacts and from changes of gain.
 import numpy as np
 from numba import njit
 
-from features.qrs_energy import WINDOW_S
+from features.qrs_energy import WINDOW_S, local_maxima
 
 # From the paper.
 REFRACTORY_S = 0.2
@@ -62,7 +62,7 @@ def find_qrs(
     int array of shape (n_beats,)
         The sample number of each beat's energy peak.
     """
-    positions = _local_maxima(energy, int(REFRACTORY_S * rate_hz))
+    positions = local_maxima(energy, int(REFRACTORY_S * rate_hz))
     reach = int(WINDOW_S / 2 * rate_hz)
     heights, steepness = _measure_peaks(positions, band_passed, squared_slope, energy, reach)
     learned = _learn_levels(positions, heights, energy, int(_LEARNING_WINDOW_S * rate_hz))
@@ -71,10 +71,12 @@ def find_qrs(
         return beats
 
     n_beats = 0
-    signal_level = learned[0].copy()
+    # The lead may begin with a pause, in which no level can be learned.
+    signal_level = learned[np.argmax(learned[:, _ENERGY] > 0)].copy()
     noise_level = np.zeros(2)
     # A ring buffer, in samples. It starts at 60 beats a minute.
     recent_intervals = np.full(_RECENT_INTERVALS, rate_hz)
+    usual_interval = rate_hz
     # `peak`, `beat`, `last_beat` and `relearned_at` are indices into `positions`.
     last_beat = _NO_PEAK
     relearned_at = _NO_PEAK
@@ -85,7 +87,7 @@ def find_qrs(
         weight = _LEVEL_WEIGHT
 
         # 1. A beat is overdue: take the highest earlier peak that passes lower thresholds.
-        if waited > _MISSED_RATIO * _median(recent_intervals):
+        if waited > _MISSED_RATIO * usual_interval:
             for earlier in range(max(last_beat + 1, peak - _SEARCH_BACK_PEAKS), peak):
                 if (
                     learned[earlier, _ENERGY] > 0
@@ -134,6 +136,7 @@ def find_qrs(
         if last_beat != _NO_PEAK:
             interval = min(positions[beat] - positions[last_beat], _LONGEST_INTERVAL_S * rate_hz)
             recent_intervals[n_beats % _RECENT_INTERVALS] = interval
+            usual_interval = _median(recent_intervals)
         beats[n_beats] = positions[beat]
         n_beats += 1
         last_beat = beat
@@ -186,23 +189,6 @@ def _median(values: np.ndarray) -> float:
         if n_below <= len(values) // 2 < n_below + n_equal:
             return value
     return values[0]  # Reached only with NaN.
-
-
-@njit(cache=True, nogil=True)
-def _local_maxima(energy: np.ndarray, refractory: int) -> np.ndarray:
-    """Return the positions of the maxima, less those within `refractory` samples of a higher."""
-    positions = np.empty(len(energy) // refractory + 2, np.int64)
-    n_peaks = 0
-    for sample in range(1, len(energy) - 1):
-        # Unsigned indices skip numba's check for negative ones, and `&` saves a branch.
-        here = energy[np.uint64(sample)]
-        if (here > energy[np.uint64(sample - 1)]) & (here >= energy[np.uint64(sample + 1)]):
-            if n_peaks == 0 or sample - positions[n_peaks - 1] > refractory:
-                positions[n_peaks] = sample
-                n_peaks += 1
-            elif here > energy[positions[n_peaks - 1]]:
-                positions[n_peaks - 1] = sample
-    return positions[:n_peaks]
 
 
 @njit(cache=True, nogil=True)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -66,6 +68,110 @@ def test_search_back_finds_a_small_beat_and_tall_t_waves_are_no_beats():
     lead = synthesise(heart, beats_s, 60, 250, rng)[:, 0]
     lead[int(beats_s[30] * 250) - 60 :][:200] *= 0.5
     np.testing.assert_allclose(detect_beats(lead, 250) / 250, beats_s, atol=0.01)
+
+
+def waves(rate_hz, seconds, humps, rng, noise_mv=0.02):
+    """Sum Gaussian humps, each (times in s, height in mV, SD in s), over noise and wander."""
+    times_s = np.arange(int(seconds * rate_hz)) / rate_hz
+    lead = rng.normal(0, noise_mv, len(times_s)) + 0.1 * np.sin(1.7 * times_s)
+    for centres_s, height_mv, width_s in humps:
+        for centre_s in centres_s:
+            near = slice(*np.searchsorted(times_s, centre_s + np.array([-5, 5]) * width_s))
+            lead[near] += height_mv * np.exp(-(((times_s[near] - centre_s) / width_s) ** 2) / 2)
+    return lead
+
+
+def steady_beats_s(bpm, seconds, rng):
+    beats_s = 0.2 + np.cumsum(rng.normal(60 / bpm, 1.2 / bpm, int(seconds * bpm / 60) + 2))
+    return beats_s[beats_s < seconds - 0.5]
+
+
+def normal_humps(beats_s, t_mv=0.3, t_after_s=0.25, t_width_s=0.04):
+    p_wave = (beats_s - 0.15, 0.12, 0.02)
+    t_wave = (beats_s + t_after_s, t_mv, t_width_s)
+    return [p_wave, (beats_s, 1, 0.01), (beats_s + 0.028, -0.18, 0.009), t_wave]
+
+
+def rodent(bpm, rate_hz, seconds, rng):
+    beats_s = steady_beats_s(bpm, seconds + 0.5, rng)
+    humps = [(beats_s, 1, 0.003), (beats_s + 0.007, -0.3, 0.003), (beats_s + 0.02, 0.2, 0.007)]
+    return waves(rate_hz, seconds, humps, rng, noise_mv=0.04)
+
+
+@pytest.mark.parametrize("rate_hz", [128, 360, 1000])
+@pytest.mark.parametrize("t_mv", [-3, 1.8, 3])
+@pytest.mark.parametrize(
+    ("bpm", "t_after_s", "t_width_s"),
+    [(40, 0.4, 0.035), (67, 0.29, 0.025), (100, 0.25, 0.045), (150, 0.2, 0.03)],
+)
+def test_peaked_t_waves_taller_than_r_are_no_beats(rate_hz, t_mv, bpm, t_after_s, t_width_s):
+    rng = np.random.default_rng(0)
+    beats_s = steady_beats_s(bpm, 20, rng)
+    lead = waves(rate_hz, 20, normal_humps(beats_s, t_mv, t_after_s, t_width_s), rng)
+    np.testing.assert_allclose(detect_beats(lead, rate_hz) / rate_hz, beats_s, atol=0.012)
+
+
+@pytest.mark.parametrize("every", [2, 5], ids=["bigeminy", "isolated"])
+@pytest.mark.parametrize("coupling_s", [0.28, 0.4], ids=["on T", "after T"])
+@pytest.mark.parametrize("height_mv", [-2, 2])
+def test_wide_ventricular_beats_are_not_taken_for_t_waves(every, coupling_s, height_mv):
+    rng = np.random.default_rng(0)
+    beats_s = steady_beats_s(70, 30, rng)
+    wide = np.arange(1, len(beats_s), every)
+    beats_s[wide] = beats_s[wide - 1] + coupling_s
+    humps = normal_humps(np.delete(beats_s, wide))
+    humps += [(beats_s[wide], height_mv, 0.028), (beats_s[wide] + 0.25, -height_mv / 4, 0.06)]
+    found_s = detect_beats(waves(250, 30, humps, rng), 250) / 250
+    np.testing.assert_allclose(found_s, beats_s, atol=0.02)
+
+
+@pytest.mark.parametrize("rate_hz", [128, 500])
+@pytest.mark.parametrize("bpm", [20, 30, 180, 220, 250])
+def test_the_slowest_and_fastest_human_hearts_are_measured(rate_hz, bpm):
+    rng = np.random.default_rng(0)
+    beats_s = steady_beats_s(bpm, 40, rng)
+    # The QT interval grows with the square root of the RR interval (Bazett).
+    scale = min(np.sqrt(60 / bpm), 1.3)
+    lead = waves(rate_hz, 40, normal_humps(beats_s, 0.4, 0.27 * scale, 0.045 * scale), rng)
+    np.testing.assert_allclose(detect_beats(lead, rate_hz) / rate_hz, beats_s, atol=0.012)
+
+
+def test_every_beat_of_fast_atrial_fibrillation_is_found():
+    rng = np.random.default_rng(0)
+    beats_s = np.cumsum(rng.uniform(0.25, 0.45, 80))
+    lead = waves(250, beats_s[-1] + 0.5, normal_humps(beats_s, 0.4, 0.17, 0.03)[1:], rng)
+    np.testing.assert_allclose(detect_beats(lead, 250) / 250, beats_s, atol=0.012)
+
+
+@pytest.mark.parametrize("rate_hz", [250, 1000, 4000])
+@pytest.mark.parametrize("bpm", [300, 420, 600, 750])
+def test_a_rodent_is_refused_with_its_heart_rate(rate_hz, bpm):
+    with pytest.raises(ValueError, match="beats a minute") as refusal:
+        detect_beats(-rodent(bpm, rate_hz, 10, np.random.default_rng(0)), rate_hz)
+    stated_bpm = re.search(r"about (\d+) beats", str(refusal.value))[1]
+    assert int(stated_bpm) == pytest.approx(bpm, rel=0.03)
+
+
+@pytest.mark.parametrize("kind", ["flutter", "mains", "muscle"])
+def test_fast_waves_beside_a_human_heart_are_not_refused(kind):
+    rng = np.random.default_rng(0)
+    beats_s = np.arange(0.3, 19.9, 0.4)
+    times_s = np.arange(20 * 500) / 500
+    disturbance = {
+        "flutter": 0.3 * signal.sawtooth(2 * np.pi * 5 * times_s, 0.8),
+        "mains": np.sin(2 * np.pi * 50 * times_s),
+        "muscle": rng.normal(0, 0.15, len(times_s)),
+    }
+    lead = waves(500, 20, normal_humps(beats_s, t_after_s=0.2), rng) + disturbance[kind]
+    assert len(detect_beats(lead, 500)) == len(beats_s)
+
+
+def test_one_too_fast_stretch_of_a_long_record_becomes_a_gap():
+    lead, beats_s = ecg(250, 1900)
+    lead[600 * 250 : 1200 * 250] = rodent(500, 250, 600, np.random.default_rng(0))
+    found_s = detect_beats(lead, 250) / 250
+    assert not ((found_s > 603) & (found_s < 1197)).any()
+    np.testing.assert_allclose(found_s[found_s > 1205], beats_s[beats_s > 1205], atol=0.01)
 
 
 def test_no_beat_is_lost_or_doubled_where_pieces_meet():
