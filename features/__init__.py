@@ -3,6 +3,7 @@
 Start with `detect_beats` (an ECG lead to R peaks) and `hrv_features` (RR intervals to features).
 
 - Beat detection: `beats`, with its filters in `qrs_energy` and its thresholds in `qrs_rules`.
+  `tall_t_waves`, `fast_runs` and `fast_hearts` check what it found.
 - Features of a record: `hrv`, which builds on `intervals`, `artefacts` and `spectra`;
   `ectopy`; `p_wave`.
 - Features of a beat: `morphology` for its shape, `rhythm` for the intervals around it.
