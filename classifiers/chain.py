@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numba import njit
 from sklearn.base import BaseEstimator, clone
 
 # The paper's comparison vector: the powers of the posteriors of "this point" and of "any other".
@@ -45,6 +44,7 @@ class Chain:
         points: np.ndarray,
         others: int,
         seed: int,
+        stretch: np.ndarray | None = None,
     ) -> Self:
         """Fit one network for each offset.
 
@@ -64,6 +64,8 @@ class Chain:
             How many negative examples to draw for each sequence, on average.
         seed : int
             It decides that draw.
+        stretch : float array of shape (n_sequences,), optional
+            A factor on the offsets, for sequences that run slower or faster than others.
         """
         n_sequences, n_samples = inputs.shape[:2]
         positive_sequences = np.repeat(np.arange(n_sequences), len(_POSITIVE_SHIFTS))
@@ -78,94 +80,90 @@ class Chain:
         samples = np.concatenate([positive_samples, negative_samples[drawn]])
         labels = np.repeat([1, 0], [len(positive_samples), len(drawn)])
         networks = [
-            clone(network).fit(_inputs_at(inputs, sequences, samples + offset), labels)
+            clone(network).fit(_inputs_at(inputs, sequences, samples, offset, stretch), labels)
             for offset in offsets
         ]
         return cls(networks, offsets)
 
-    def locate(self, inputs: np.ndarray, allowed: np.ndarray, log_prior: np.ndarray) -> np.ndarray:
-        """Find the point in each sequence.
+    def log_match(
+        self, inputs: np.ndarray, allowed: np.ndarray, stretch: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Return how well each sample fits the point. `weighted_median` then picks one.
 
         Parameters
         ----------
         inputs : float array of shape (n_sequences, n_samples, n_features)
-            As in `fit`.
         allowed : bool array of shape (n_sequences, n_samples)
             The candidates for the point.
-        log_prior : float array of shape (n_sequences, n_samples)
-            How likely each candidate is beforehand, as a logarithm. Zeros favour none.
+        stretch : float array of shape (n_sequences,), optional
+            As in `fit`.
 
         Returns
         -------
-        float array of shape (n_sequences,)
-            In fractional samples. NaN for a sequence without candidates.
+        float array of shape (n_sequences, n_samples)
+            The logarithm of a match between 0 and 1. Minus infinity where there is no candidate.
         """
         sequences, samples = np.nonzero(allowed)
-        posteriors = np.array(
-            [
-                network.predict_proba(_inputs_at(inputs, sequences, samples + offset))
-                for network, offset in zip(self.networks, self.offsets, strict=True)
-            ]
-        )
-        sequence_ends = np.cumsum(allowed.sum(axis=1))
-        return _match(posteriors, log_prior[allowed], samples, sequence_ends)
+        # The posteriors are multiplied, so that one ill-fitting sample vetoes a match.
+        log_product = np.zeros(len(samples))
+        for network, offset in zip(self.networks, self.offsets, strict=True):
+            seen = _inputs_at(inputs, sequences, samples, offset, stretch)
+            with np.errstate(divide="ignore"):
+                log_other, log_point = np.log(network.predict_proba(seen)).astype(float).T
+            log_product += _POINT_POWER * log_point + _OTHER_POWER * log_other
+
+        # Neighbouring samples are far from independent, so it is tempered to a geometric mean.
+        log_match = np.full(allowed.shape, -np.inf)
+        log_match[allowed] = log_product / len(self.networks)
+        return log_match
 
 
-def _inputs_at(inputs: np.ndarray, sequences: np.ndarray, samples: np.ndarray) -> np.ndarray:
-    """Return the inputs at some samples. One beyond either end of its sequence reads that end.
+def weighted_median(log_weights: np.ndarray) -> np.ndarray:
+    """Return the sample that halves each sequence's weight. It is steadier than the peak.
+
+    Parameters
+    ----------
+    log_weights : float array of shape (n_sequences, n_samples)
+
+    Returns
+    -------
+    float array of shape (n_sequences,)
+        In fractional samples. NaN for a sequence without weight.
+    """
+    points = np.full(len(log_weights), np.nan)
+    largest = log_weights.max(axis=1, keepdims=True)
+    has_weight = np.isfinite(largest[:, 0])
+    weights = np.exp(log_weights[has_weight] - largest[has_weight])
+    cumulative = np.cumsum(weights, axis=1)
+    half = cumulative[:, -1] / 2
+    median = np.argmax(cumulative >= half[:, None], axis=1)
+    # A sample's weight is spread evenly from half a sample before it to half after.
+    rows = np.arange(len(weights))
+    overshoot = (cumulative[rows, median] - half) / weights[rows, median]
+    points[has_weight] = median + 0.5 - overshoot
+    return points
+
+
+def _inputs_at(
+    inputs: np.ndarray,
+    sequences: np.ndarray,
+    samples: np.ndarray,
+    offset: int,
+    stretch: np.ndarray | None,
+) -> np.ndarray:
+    """Return the inputs at an offset from some samples. Beyond a sequence it reads the end.
 
     Parameters
     ----------
     inputs : float array of shape (n_sequences, n_samples, n_features)
     sequences, samples : int arrays of shape (n_wanted,)
+    offset : int
+    stretch : float array of shape (n_sequences,), or None
+        Each sequence's factor on the offset.
 
     Returns
     -------
     float array of shape (n_wanted, n_features)
     """
-    return inputs[sequences, samples.clip(0, inputs.shape[1] - 1)]
-
-
-@njit(cache=True, nogil=True)
-def _match(
-    posteriors: np.ndarray, log_prior: np.ndarray, samples: np.ndarray, sequence_ends: np.ndarray
-) -> np.ndarray:
-    """Weigh the candidates, and return each sequence's weighted median.
-
-    Parameters
-    ----------
-    posteriors : float array of shape (n_networks, n_candidates, 2)
-        The candidates of all sequences, one sequence after another.
-    log_prior : float array of shape (n_candidates,)
-    samples : int array of shape (n_candidates,)
-        Each candidate's sample in its sequence.
-    sequence_ends : int array of shape (n_sequences,)
-        Where each sequence's candidates end.
-
-    Returns
-    -------
-    float array of shape (n_sequences,)
-    """
-    # The posteriors are multiplied, so that one ill-fitting sample vetoes a match. Neighbouring
-    # samples are far from independent, so the product is tempered to a geometric mean.
-    n_networks = len(posteriors)
-    log_weights = log_prior.copy()
-    for network, candidate in np.ndindex(n_networks, len(samples)):
-        log_other = np.log(posteriors[network, candidate, 0])
-        log_point = np.log(posteriors[network, candidate, 1])
-        log_weights[candidate] += (_POINT_POWER * log_point + _OTHER_POWER * log_other) / n_networks
-
-    # The median of the weights is steadier than their peak.
-    points = np.full(len(sequence_ends), np.nan)
-    start = 0
-    for sequence, end in enumerate(sequence_ends):
-        if end > start:
-            weights = np.exp(log_weights[start:end] - log_weights[start:end].max())
-            cumulative = np.cumsum(weights)
-            half = cumulative[-1] / 2
-            median = np.searchsorted(cumulative, half)
-            # A sample's weight is spread evenly from half a sample before it to half after.
-            overshoot = (cumulative[median] - half) / weights[median]
-            points[sequence] = samples[start + median] + 0.5 - overshoot
-        start = end
-    return points
+    shifts = offset if stretch is None else np.round(offset * stretch).astype(int)[sequences]
+    return inputs[sequences, (samples + shifts).clip(0, inputs.shape[1] - 1)]

@@ -31,6 +31,7 @@ _LARGEST_RELATIVE = 1.5
 _SMALLEST_SIGMA_SAMPLES = 0.8
 # A false detection just after a beat must not blow up `time_to_next`.
 _SHORTEST_NEXT_RR_S = 0.3
+_TIME_INPUTS = ("time", "time_to_next")
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ class Boundary:
     area_ms : int
         The length of the window of the input "area".
     chain_ms : (int, int)
-        Where a chain of networks on the general inputs starts and ends, from the boundary.
+        Where a chain of networks on the general inputs starts and ends, from the boundary, at
+        60 beats a minute. For the T end it covers the wave's peak, its fall and the rest after it.
     """
 
     name: str
@@ -65,7 +67,18 @@ class Boundary:
     def inputs(self) -> list[str]:
         """The names of the general inputs. `general_inputs` explains them."""
         scaled = [f"{kind}_{ms}" for kind in ("slope", "bend", "corner") for ms in self.scales_ms]
-        return [*scaled, "level", "area", "path", "trend", "time", "time_to_next"]
+        return [*scaled, "level", "area", "path", "trend", *_TIME_INPUTS]
+
+    @property
+    def searched_inputs(self) -> list[str]:
+        """The first of `inputs`, among which a search chooses.
+
+        Those of the T end leave out the times. A network that reads the time learns the usual QT
+        interval, and vetoes a long one however clear its T wave is.
+        """
+        if self.name == "qrs_onset":
+            return self.inputs
+        return self.inputs[: -len(_TIME_INPUTS)]
 
     def stretch(self, beats: QTBeats) -> np.ndarray:
         """Return the boundary's time from R, as a multiple of its time at 60 beats a minute.
@@ -113,7 +126,7 @@ T_END = Boundary(
     samples=slice(R_SAMPLE, SAMPLES),
     scales_ms=(8, 16, 32),
     area_ms=128,
-    chain_ms=(-72, 24),
+    chain_ms=(-144, 48),
 )
 BOUNDARIES = (QRS_ONSET, T_END)
 

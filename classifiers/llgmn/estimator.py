@@ -32,6 +32,9 @@ class LLGMN(BaseClassifier):
         The step size of gradient descent.
     target_cost : float, default=0.01
         Gradient descent stops once the mean cross-entropy is this low.
+    adaptive_step : bool, default=False
+        Whether the step starts at `learning_rate`, grows while the cost falls, and shrinks when
+        it does not. With a rare class the mean gradient is tiny, and a fixed step learns nothing.
 
     Attributes
     ----------
@@ -56,6 +59,7 @@ class LLGMN(BaseClassifier):
         epochs: int = 100,
         learning_rate: float = 0.01,
         target_cost: float = 0.01,
+        adaptive_step: bool = False,
     ) -> None:
         self.components = components
         self.floor = floor
@@ -63,9 +67,13 @@ class LLGMN(BaseClassifier):
         self.epochs = epochs
         self.learning_rate = learning_rate
         self.target_cost = target_cost
+        self.adaptive_step = adaptive_step
 
     def _settings(self) -> LLGMNSettings:
-        return LLGMNSettings.model_validate(self._plain_parameters())
+        parameters = self._plain_parameters()
+        # A spec has no such key: the QT study always adapts the step, and the others never do.
+        del parameters["adaptive_step"]
+        return LLGMNSettings.model_validate(parameters)
 
     def _fit(self, values: np.ndarray, labels: np.ndarray) -> None:
         n_features = values.shape[1]
@@ -73,7 +81,7 @@ class LLGMN(BaseClassifier):
             raise ValueError(
                 f"expected at most {LLGMNKernel.most_features} features, got {n_features}"
             )
-        training = self._settings().training()
+        training = self._settings().training()._replace(adaptive_step=bool(self.adaptive_step))
         scaling = Scaling.fit(values, "zscore")
         self.centre_ = scaling.centre
         self.factor_ = scaling.factor

@@ -31,6 +31,9 @@ from classifiers.networks.layers import (
 )
 from classifiers.simd import LANES, load, splat, store, zeros
 
+# An adaptive step grows or shrinks by this factor. It can then grow a thousandfold in seven steps.
+_STEP_FACTOR = 3
+
 
 class Training(NamedTuple):
     """The settings of a fit. The estimator `LLGMN` describes them."""
@@ -41,6 +44,7 @@ class Training(NamedTuple):
     epochs: int
     learning_rate: float
     target_cost: float
+    adaptive_step: bool = False
 
 
 @njit(cache=True)
@@ -249,15 +253,29 @@ def fit(
     step_size = np.float32(training.learning_rate / n_rows)
     gradient = zeros(len(weights))
     best_weights = weights.copy()
+    best_gradient = gradient.copy()
     best_cost = np.inf
     n_steps = 0
     while True:
         summed = backpropagate(weights, n_classes, training.components, train, columns, gradient)
         cost = summed / n_rows
-        if cost < best_cost:
+        improved = cost < best_cost
+        if improved:
             best_weights = weights.copy()
+            best_gradient = gradient.copy()
             best_cost = cost
-        if cost <= training.target_cost or np.isnan(cost) or n_steps == training.epochs:
+        if cost <= training.target_cost or n_steps == training.epochs:
+            return best_weights, n_steps
+        if training.adaptive_step and n_steps > 0:
+            if improved:
+                step_size *= np.float32(_STEP_FACTOR)
+            else:
+                # The step overshot. It is taken back, and tried again shorter.
+                step_size /= np.float32(_STEP_FACTOR)
+                for at in range(len(weights)):
+                    weights[at] = best_weights[at]
+                    gradient[at] = best_gradient[at]
+        elif np.isnan(cost):
             return best_weights, n_steps
         for at in range(len(weights)):
             weights[at] -= step_size * gradient[at]

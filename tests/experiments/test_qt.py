@@ -1,31 +1,41 @@
+import json
 import shutil
+from dataclasses import asdict, replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from classifiers import LLGMN
-from classifiers.chain import Chain
-from experiments.io.databases.simulated import simulated_qt
+from classifiers.chain import Chain, weighted_median
+from experiments.io.databases.simulated import af_record, simulated_qt
 from experiments.io.databases.synthesis import Heart, sinus_beats, synthesise
+from experiments.kinds.qt import KIND
 from experiments.kinds.qt.across_records import _fitness
 from experiments.kinds.qt.agreement import agreement
-from experiments.kinds.qt.delineator import Delineator
-from experiments.kinds.qt.marked_beats import MarkedBeats, nearest_rows
+from experiments.kinds.qt.delineator import Delineator, as_model, chain_network, from_model
+from experiments.kinds.qt.marked_beats import NAMES, MarkedBeats, nearest_rows
+from experiments.kinds.qt.prediction import recipe_of, trained_on
 from experiments.kinds.qt.results import AcrossResult, Delineation
 from experiments.kinds.qt.scores import qt_run
-from experiments.kinds.qt.waves import wave_marks
+from experiments.kinds.qt.table import QTTable
+from experiments.kinds.qt.waves import marked_beats, wave_marks
+from experiments.kinds.qt.within_record import RECIPE_PART
+from experiments.results.model_files import load_model
 from experiments.specs.loading import load_spec
 from experiments.study.study_data import check_variants, measure
-from features.qt_beats import corrected_qt_ms, qt_beats
+from features.qt_beats import QTBeats, corrected_qt_ms, qt_beats
 from features.qt_inputs import BOUNDARIES, T_END, general_inputs
 from orchestrator import InputError
 from orchestrator.runtime.jobs import Job, run_whole
 from orchestrator.table import FeatureTable
+from tests.commands import PROJECT, answers_of
 
 # Each simulated record has this many marked beats.
 BEATS = 30
 # Eight records of four subjects. Those of one subject are not all neighbours.
 SUBJECTS = [0, 0, 1, 2, 1, 3, 2, 3]
+RECORD_MODELS = PROJECT / "tests" / "fixtures" / "format-1" / "record-models"
 
 
 def test_one_ill_fitting_point_vetoes_a_match():
@@ -39,12 +49,29 @@ def test_one_ill_fitting_point_vetoes_a_match():
     allowed, errors = np.ones((60, 100), bool), []
     for offsets in [0], [-12, -10, -8, -6, -4, -2, 0]:
         chain = Chain.fit(LLGMN(), np.array(offsets), inputs[:40], allowed[:40], points[:40], 50, 0)
-        errors.append(
-            np.abs(
-                chain.locate(inputs[40:], allowed[40:], np.zeros((20, 100))) - points[40:]
-            ).mean()
-        )
+        found = weighted_median(chain.log_match(inputs[40:], allowed[40:]))
+        errors.append(np.abs(found - points[40:]).mean())
     assert errors[1] < 1 < 10 < errors[0]
+
+
+def test_a_stretched_chain_finds_the_same_shape_at_half_the_speed():
+    rng = np.random.default_rng(0)
+    # A pulse comes 10 samples before the point, or 20 in the slow sequences.
+    stretch = np.tile([1.0, 2.0], 20)
+    points = rng.integers(30, 90, 40)
+    inputs = rng.normal(0, 0.05, (40, 100, 1))
+    for sequence, pulse in zip(inputs, points - (10 * stretch).astype(int), strict=True):
+        sequence[pulse - 1 : pulse + 2] += 1
+    allowed = np.ones((40, 100), bool)
+    chain = Chain.fit(LLGMN(), np.array([-10]), inputs, allowed, points, 50, 0, stretch)
+    found = weighted_median(chain.log_match(inputs, allowed, stretch))
+    np.testing.assert_allclose(found, points, atol=1.5)
+
+
+def test_the_weighted_median_splits_a_sample_and_is_nan_without_candidates():
+    with np.errstate(divide="ignore"):
+        log_weights = np.log([[0, 1, 1, 0], [1, 0, 0, 4], [0, 0, 0, 0]])
+    np.testing.assert_allclose(weighted_median(log_weights), [1.5, 2.875, np.nan])
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES, ids=lambda boundary: boundary.name)
@@ -59,20 +86,90 @@ def test_general_inputs_ignore_polarity_gain_and_the_order_of_leads(boundary):
     )
 
 
-def test_calibration_removes_the_mean_error_of_skewed_marks():
-    rng = np.random.default_rng(0)
-    heart, beats_s = Heart.draw(rng), sinus_beats(60, 0.9, 0, 0, rng)
+class LongSTHeart(Heart):
+    """A heart whose T wave comes 150 ms late, and keeps its shape."""
+
+    def boundaries_s(self, beats_s):
+        onset_s, peak_s, end_s = super().boundaries_s(beats_s)
+        return onset_s, peak_s + 0.15, end_s + 0.15
+
+
+def simulated_beats(heart, rr_s, rng):
+    """Return the marked beats of a record of ten seconds."""
+    beats_s = sinus_beats(10, rr_s, 0, 0, rng)
     onset_s, peak_s, end_s = heart.boundaries_s(beats_s)
-    end_s = end_s + 0.1 * (np.arange(len(end_s)) % 5 == 0)
-    beats = qt_beats(synthesise(heart, beats_s, 60, 250, rng), 250, 4)
+    beats = qt_beats(synthesise(heart, beats_s, 10, 250, rng), 250, 4)
     marked = MarkedBeats.matched(beats, np.column_stack([onset_s, beats_s, peak_s, end_s]), [])
-    known, unseen = marked.take(np.arange(30)), marked.take(np.arange(30, 60))
-    plain = Delineator.fit(T_END, known, ["slope_16", "area"], LLGMN(), 3, 0)
-    before, after = (
-        np.mean(finder.times_s(unseen.beats) - unseen.reference_s("t_end"))
-        for finder in (plain, plain.calibrated(known))
+    # The record may end within the last T wave.
+    return marked.take(np.arange(len(beats_s) - 1))
+
+
+@pytest.fixture(scope="module")
+def healthy_beats():
+    """Twelve hearts with a normal QT, at 43 to 100 beats a minute."""
+    rng = np.random.default_rng(0)
+    parts = [simulated_beats(Heart.draw(rng), rr_s, rng) for rr_s in np.linspace(0.6, 1.4, 12)]
+    beats = QTBeats(
+        np.concatenate([part.beats.shapes for part in parts]),
+        np.concatenate([part.beats.r_s for part in parts]),
+        np.concatenate([part.beats.rr_s for part in parts]),
     )
-    assert before < -0.01 and abs(after) < 0.003
+    return MarkedBeats(beats, np.concatenate([part.marks_s for part in parts]))
+
+
+@pytest.fixture(scope="module")
+def t_end_finder(healthy_beats):
+    network = chain_network(load_spec("qt_llgmn").resolved["chain_general"].classifier, 0)
+    inputs = ["slope_16", "bend_32", "corner_16", "area", "path"]
+    return Delineator.fit(T_END, healthy_beats, inputs, network, 7, 0)
+
+
+@pytest.mark.parametrize("leads", [1, 2])
+@pytest.mark.parametrize(("kind", "rr_s"), [(LongSTHeart, 1.0), (Heart, 0.5), (Heart, 1.6)])
+def test_a_late_t_wave_or_an_unusual_rate_is_read_from_the_signal(t_end_finder, kind, rr_s, leads):
+    rng = np.random.default_rng(1)
+    marked = simulated_beats(replace(kind.draw(rng, leads), qtc_s=0.4), rr_s, rng)
+    errors_s = t_end_finder.times_s(marked.beats) - marked.reference_s("t_end")
+    # A tenth of the late T wave's delay.
+    assert abs(np.median(errors_s)) < 0.015
+
+
+def test_a_beat_without_a_t_wave_gets_the_usual_time_for_its_heart_rate(t_end_finder):
+    rr_s = np.array([0.6, 1.0, 1.4])
+    flat = QTBeats(np.zeros((3, 1, 304)), np.zeros(3), np.column_stack([rr_s] * 3))
+    # A simulated heart has its T end about 0.35 s after R, at 60 beats a minute.
+    np.testing.assert_allclose(t_end_finder.times_s(flat), 0.35 * np.cbrt(rr_s), atol=0.015)
+
+
+def test_the_answers_without_the_prior_do_not_depend_on_it(t_end_finder, healthy_beats):
+    found = t_end_finder.find(healthy_beats.beats)
+    misled = replace(t_end_finder, timing_s=(0.6, 0.006)).find(healthy_beats.beats)
+    np.testing.assert_array_equal(misled.no_prior_s, found.no_prior_s)
+    assert np.all(misled.times_s > found.times_s)
+
+
+def test_a_t_end_finder_answers_alike_after_it_is_stored(t_end_finder, healthy_beats):
+    restored = from_model(as_model([t_end_finder], []), T_END)
+    beats = healthy_beats.beats
+    np.testing.assert_array_equal(restored.times_s(beats), t_end_finder.times_s(beats))
+
+
+def test_a_stored_model_keeps_its_prior_and_its_shift(tmp_path):
+    af_record(tmp_path / "new", False, 90, 250, np.random.default_rng(0))
+    answers = answers_of(load_model(RECORD_MODELS / "qt_llgmn.npz"), tmp_path / "new")
+    assert answers[1] == json.loads((RECORD_MODELS / "answers.json").read_text())["qt_llgmn"]
+
+
+def test_gradient_descent_lowers_the_cost_of_a_network_whose_class_is_rare():
+    rng = np.random.default_rng(0)
+    labels = (np.arange(1500) < 45).astype(int)
+    voltages = rng.laplace(size=(1500, 2)) * np.where(labels, 0.3, 1)[:, None]
+    variants = load_spec("qt_llgmn").resolved
+    costs = {}
+    for name in "gmm", "llgmn":
+        network = chain_network(variants[name].classifier, 0).fit(voltages, labels)
+        costs[name] = -np.log(network.predict_proba(voltages)[np.arange(1500), labels]).mean()
+    assert costs["llgmn"] < 0.98 * costs["gmm"]
 
 
 def test_agreement_counts_a_far_answer_as_a_miss_and_a_false_detection():
@@ -219,7 +316,7 @@ def test_a_far_or_absent_t_end_is_predicted_as_missed(pool, tmp_path):
     # Exactly the tolerance, too late, no answer, only the onset wrong, and right.
     errors_s = np.array([[0, 0.15], [0, 0.16], [np.nan, np.nan], [0.3, 0], [0, 0]])
     found_s = (MarkedBeats.of(table).boundaries_s()[rows] + errors_s).tolist()
-    parts = [Delineation(rows, found_s, found_s)]
+    parts = [Delineation(rows, found_s, found_s, found_s)]
 
     run = qt_run("any", 0, table, parts)
     kept = run.predictions
@@ -229,7 +326,48 @@ def test_a_far_or_absent_t_end_is_predicted_as_missed(pool, tmp_path):
     assert kept.predicted.probabilities.tolist() == [[1, 0], [0, 1], [0, 1], [1, 0], [0, 1]]
     assert np.mean(kept.predicted.labels == kept.truth) == run.scores["held_out_score"] == 3 / 5
     assert qt_run("any", 10_000, table, parts).predictions is None
-    assert qt_run("any", 0, table, [Delineation([], [], [])]).predictions is None
+    assert qt_run("any", 0, table, [Delineation([], [], [], [])]).predictions is None
+
+
+@pytest.fixture(scope="module")
+def plans():
+    """The plan of each variant on four simulated records, made without workers."""
+    records = simulated_qt().records[:4]
+    values = np.concatenate([marked_beats(record.path, [], 4).rows() for record in records])
+    names = [record.name for record in records]
+    owners = np.repeat(names, BEATS).tolist()
+    by_record = FeatureTable.of(values, NAMES, ["beat"] * len(owners), ["beat"], owners)
+    table = QTTable.regrouped(by_record, names)
+    variants = load_spec("qt_llgmn").resolved
+    return {name: KIND.plan(table, variant, 0) for name, variant in variants.items()}
+
+
+def test_the_prior_hides_the_errors_of_a_single_network(plans):
+    scores = first_run(SimpleNamespace(plans=plans), "gmm").scores
+    assert scores["no_prior_beats"] == scores["beats"]
+    assert scores["no_prior_t_end_pooled_sd_ms"] > 2 * scores["t_end_pooled_sd_ms"]
+
+
+def test_a_plan_takes_no_results_that_were_journalled_under_its_table_alone(plans):
+    for plan in plans.values():
+        assert plan.digest != plan.table.digest
+
+
+def test_a_general_t_end_reads_no_time_and_is_not_shifted(plans):
+    plan = plans["chain_general"]
+    assert not [name for name in plan.candidates if name.startswith("t_end.time")]
+    assert plan.fit(T_END, plan.marked, ["area"], 0).bias_s == 0
+
+
+def test_a_stored_recipe_keeps_its_fixed_step(plans, tmp_path):
+    plan = plans["llgmn"]
+    model = plan.final_model([])
+    earlier_keys = asdict(model.parts[RECIPE_PART])
+    del earlier_keys["adaptive_step"]
+    earlier = replace(model, parts={RECIPE_PART: earlier_keys})
+    for stored, adapts in (model, True), (earlier, False):
+        _, finder = trained_on(plan.marked.take(np.arange(BEATS)), recipe_of(stored), tmp_path)
+        assert finder.chain.networks[0].adaptive_step is adapts
 
 
 def test_each_boundary_gets_inputs_that_one_search_returned(pool, tmp_path):

@@ -5,6 +5,7 @@ The method is that of İşcan and Yılmaz (2017). It is scored against a cardiol
 | Files                                     | What they do                                    |
 |-------------------------------------------|-------------------------------------------------|
 | `delineator.py`                           | finds one boundary in a beat: start here        |
+| `prior.py`                                | weighs the usual time against the signal        |
 | `waves.py`, `marked_beats.py`             | read the marks, and pair them with beats        |
 | `extraction.py`, `table.py`               | lay the marked beats out as a table             |
 | `plan.py`                                 | what the two plans share                        |

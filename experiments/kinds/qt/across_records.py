@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from experiments.kinds.qt.delineator import as_model
+from experiments.kinds.qt.delineator import as_model, chain_network
 from experiments.kinds.qt.input_search import InputFitness
 from experiments.kinds.qt.plan import QTPlan
 from experiments.kinds.qt.results import AcrossResult, Delineation, QTRun
@@ -25,7 +25,7 @@ from orchestrator.scoring.seeds import derive_seed
 from orchestrator.selection.consensus import typical_winner
 from orchestrator.selection.design import check_search
 from orchestrator.selection.partitions import Partitions
-from orchestrator.selection.plugins import make_searcher, unfitted
+from orchestrator.selection.plugins import make_searcher
 from searchers.loop import open_archive, unscored
 
 # Even with two outer folds, both folds of the fitness then have a subject.
@@ -46,12 +46,12 @@ class AcrossRecordsPlan(QTPlan[AcrossResult]):
 
     @property
     def candidates(self) -> list[str]:
-        return [_feature(boundary, name) for boundary in BOUNDARIES for name in boundary.inputs]
+        return [_feature(one, name) for one in BOUNDARIES for name in one.searched_inputs]
 
     def check(self) -> None:
         super().check()
-        # Both boundaries have equally many inputs.
-        check_search(len(T_END.inputs), self.search, self.classifier)
+        # The T end has the fewer inputs.
+        check_search(len(T_END.searched_inputs), self.search, self.classifier)
         n_subjects = self.table.n_groups
         n_folds = self.protocol.outer_folds
         if n_subjects < _FEWEST_SUBJECTS or not 2 <= n_folds <= n_subjects:
@@ -68,7 +68,7 @@ class AcrossRecordsPlan(QTPlan[AcrossResult]):
         features = []
         for index, boundary in enumerate(BOUNDARIES):
             seed = derive_seed(self.seed, repeat, role, boundary.name)
-            searcher = make_searcher(self.search, len(boundary.inputs), seed)
+            searcher = make_searcher(self.search, len(boundary.searched_inputs), seed)
             archive = open_archive(searcher, self.search.budget)
             for masks in unscored(searcher, archive):
                 scores = yield Step(AcrossRecordsPlan.score, (repeat, role, index), masks)
@@ -108,7 +108,7 @@ class AcrossRecordsPlan(QTPlan[AcrossResult]):
         return as_model(delineators, features)
 
     def estimate(self) -> Cost:
-        searcher = make_searcher(self.search, len(T_END.inputs), self.seed)
+        searcher = make_searcher(self.search, len(T_END.searched_inputs), self.seed)
         masks = searcher.ask()
         n_subsets = len(BOUNDARIES) * open_archive(searcher, self.search.budget).capacity
         # The T end has the more samples, and so costs the more.
@@ -132,7 +132,7 @@ def _fitness(plan: AcrossRecordsPlan, repeat: int, role: Role, boundary_index: i
         plan.marked.take(train),
         plan.table.records[train],
         plan.table.groups[train],
-        unfitted(plan.classifier, {}, seed),
+        chain_network(plan.classifier, seed),
         plan.qt.points,
         seed,
     )

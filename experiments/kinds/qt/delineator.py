@@ -5,18 +5,22 @@ boundary is at that time from the R peak. The answer combines the two.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from pydantic import TypeAdapter
 from sklearn.base import BaseEstimator
 
-from classifiers.chain import Chain
+from classifiers.chain import Chain, weighted_median
+from classifiers.llgmn import LLGMN
 from classifiers.stored import store
 from experiments.kinds.qt.marked_beats import MarkedBeats
+from experiments.kinds.qt.prior import log_usual_time, log_yielding_weights
 from features.qt_beats import RATE_HZ, QTBeats
-from features.qt_inputs import QRS_ONSET, Boundary, general_inputs, voltages
+from features.qt_inputs import QRS_ONSET, T_END, Boundary, general_inputs, voltages
 from orchestrator.models import Model
+from orchestrator.selection.plugins import unfitted
+from orchestrator.selection.settings import ClassifierSettings
 
 FEWEST_BEATS = 2
 """A delineator needs so many detected beats to learn from."""
@@ -25,10 +29,24 @@ FEWEST_BEATS = 2
 # more beats, so fewer of each will do.
 _COUNTEREXAMPLES_WITHIN_RECORD = 100
 _COUNTEREXAMPLES_ACROSS_RECORDS = 12
-# The prior on a boundary's time is Student's t, whose tails let the signal overrule it.
-_PRIOR_DEGREES_OF_FREEDOM = 4
 # A few marks can agree to the sample, and would give the prior no width.
 _NARROWEST_PRIOR_S = 0.006
+
+
+@dataclass(frozen=True)
+class Found:
+    """A boundary's times from the start of the record. NaN for a beat that was not detected.
+
+    Attributes
+    ----------
+    times_s : float array of shape (n_beats,)
+        The answers.
+    no_prior_s : float array of shape (n_beats,)
+        What the networks alone would answer, as in the paper.
+    """
+
+    times_s: np.ndarray
+    no_prior_s: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -44,14 +62,18 @@ class Delineator:
         as in the paper, which works only within a record.
     timing_s
         The median and the spread of the boundary's time from the R peak, at 60 beats a minute.
+    prior_yields
+        Whether the weights are `log_yielding_weights`, and the chain's length follows the heart
+        rate. That suits the T end across records, where a new subject's QT may be far from usual.
     bias_s
-        It is taken off every answer.
+        It is taken off every answer. `fit` leaves it at 0, but a stored model may have one.
     """
 
     boundary: Boundary
     chain: Chain
     inputs: list[str]
     timing_s: tuple[float, float]
+    prior_yields: bool
     bias_s: float = 0.0
 
     @classmethod
@@ -81,6 +103,7 @@ class Delineator:
             The beats' inputs, if the caller has them already.
         """
         general = bool(inputs)
+        prior_yields = general and boundary is T_END
         if values is None:
             values = _input_values(marked.beats, boundary, inputs)
         chain = Chain.fit(
@@ -91,18 +114,15 @@ class Delineator:
             marked.samples(boundary),
             _COUNTEREXAMPLES_ACROSS_RECORDS if general else _COUNTEREXAMPLES_WITHIN_RECORD,
             seed,
+            boundary.stretch(marked.beats) if prior_yields else None,
         )
-        return cls(boundary, chain, inputs, _timing_s(boundary, marked, general))
-
-    def calibrated(self, marked: MarkedBeats) -> "Delineator":
-        """Return a copy that has no mean error on these detected beats.
-
-        Across people a boundary's time is skewed, so the likeliest answers are off on average.
-        """
-        errors_s = self.times_s(marked.beats) - marked.reference_s(self.boundary.name)
-        return replace(self, bias_s=self.bias_s + float(np.nanmean(errors_s)))
+        return cls(boundary, chain, inputs, _timing_s(boundary, marked, general), prior_yields)
 
     def times_s(self, beats: QTBeats, values: np.ndarray | None = None) -> np.ndarray:
+        """Return the answers of `find`, in shape (n_beats,)."""
+        return self.find(beats, values).times_s
+
+    def find(self, beats: QTBeats, values: np.ndarray | None = None) -> Found:
         """Find the boundary in each beat.
 
         Parameters
@@ -111,31 +131,49 @@ class Delineator:
             Some may be undetected.
         values : float array of shape (n_detected, n_samples, n_inputs), optional
             The inputs of the detected beats, if the caller has them already.
-
-        Returns
-        -------
-        float array of shape (n_beats,)
-            From the start of the record. NaN for a beat that was not detected.
         """
-        found_s = np.full(len(beats.r_s), np.nan)
+        found = Found(np.full(len(beats.r_s), np.nan), np.full(len(beats.r_s), np.nan))
         detected = np.isfinite(beats.r_s)
         if not detected.any():
-            return found_s
+            return found
         beats = beats.take(detected)
         if values is None:
             values = _input_values(beats, self.boundary, self.inputs)
-        samples = self.chain.locate(values, self.boundary.allowed(beats), self._log_prior(beats))
-        window_start_s = beats.r_s + self.boundary.times_s[0]
-        found_s[detected] = window_start_s + samples / RATE_HZ - self.bias_s
-        return found_s
 
-    def _log_prior(self, beats: QTBeats) -> np.ndarray:
-        """Return the log density of Student's t but for a constant: (n_beats, n_samples)."""
-        median_s, spread_s = self.timing_s
-        at_60_bpm_s = self.boundary.times_s / self.boundary.stretch(beats)[:, None]
-        distance = (at_60_bpm_s - median_s) / spread_s
-        freedom = _PRIOR_DEGREES_OF_FREEDOM
-        return -(freedom + 1) / 2 * np.log1p(distance**2 / freedom)
+        allowed = self.boundary.allowed(beats)
+        stretch = self.boundary.stretch(beats)
+        at_60_bpm_s = self.boundary.times_s / stretch[:, None]
+        if self.prior_yields:
+            log_match = self.chain.log_match(values, allowed, stretch)
+            log_weights = log_yielding_weights(log_match, at_60_bpm_s, *self.timing_s)
+            log_weights[~allowed] = -np.inf
+        else:
+            log_match = self.chain.log_match(values, allowed)
+            log_weights = log_match + log_usual_time(at_60_bpm_s, *self.timing_s)
+
+        start_s = beats.r_s + self.boundary.times_s[0]
+        found.times_s[detected] = start_s + weighted_median(log_weights) / RATE_HZ - self.bias_s
+        found.no_prior_s[detected] = start_s + weighted_median(log_match) / RATE_HZ
+        return found
+
+
+def chain_network(
+    classifier: ClassifierSettings, seed: int, adaptive_step: bool = True
+) -> BaseEstimator:
+    """Return the unfitted network of which a chain is made.
+
+    Parameters
+    ----------
+    classifier, seed
+        The `[classifier]` section, and the seed of a network that needs one.
+    adaptive_step
+        As for `LLGMN`. Few samples are boundaries, so at the paper's fixed learning rate the
+        network would stay the Gaussian mixture that it starts from.
+    """
+    network = unfitted(classifier, {}, seed)
+    if isinstance(network, LLGMN):
+        network.set_params(adaptive_step=adaptive_step)
+    return network
 
 
 @dataclass(frozen=True)
@@ -146,6 +184,7 @@ class _Stored:
     offsets: list[int]
     timing_s: tuple[float, float]
     bias_s: float
+    prior_yields: bool = False
 
 
 def as_model(delineators: Sequence[Delineator], features: list[str]) -> Model:
@@ -163,7 +202,11 @@ def as_model(delineators: Sequence[Delineator], features: list[str]) -> Model:
     for delineator in delineators:
         name, chain = delineator.boundary.name, delineator.chain
         parts[name] = _Stored(
-            delineator.inputs, chain.offsets.tolist(), delineator.timing_s, delineator.bias_s
+            delineator.inputs,
+            chain.offsets.tolist(),
+            delineator.timing_s,
+            delineator.bias_s,
+            delineator.prior_yields,
         )
         for link, network in enumerate(chain.networks):
             estimators[f"{name}_{link}"] = store(network)
@@ -175,7 +218,9 @@ def from_model(model: Model, boundary: Boundary) -> Delineator:
     stored = TypeAdapter(_Stored).validate_python(model.parts[boundary.name])
     networks = [model.estimator(f"{boundary.name}_{link}") for link in range(len(stored.offsets))]
     chain = Chain(networks, np.array(stored.offsets))
-    return Delineator(boundary, chain, stored.inputs, stored.timing_s, stored.bias_s)
+    return Delineator(
+        boundary, chain, stored.inputs, stored.timing_s, stored.prior_yields, stored.bias_s
+    )
 
 
 def _offsets(boundary: Boundary, marked: MarkedBeats, points: int, general: bool) -> np.ndarray:

@@ -30,7 +30,7 @@ class InputFitness:
     marked
         The few beats.
     values : float array of shape (n_beats, n_samples, n_inputs)
-        All their general inputs, computed once for all subsets.
+        Their `searched_inputs`, computed once for all subsets.
     fold_of_beat : int array of shape (n_beats,)
         The beats of a subject share a fold.
     """
@@ -75,7 +75,7 @@ class InputFitness:
         # `encode` numbers the subjects as they first appear, which is in random order.
         fold_of_beat = encode(subjects[drawn]) % _FOLDS
         few = marked.take(drawn)
-        values = general_inputs(few.beats, boundary)
+        values = general_inputs(few.beats, boundary)[:, :, : len(boundary.searched_inputs)]
         return cls(boundary, few, values, fold_of_beat, network, points, seed)
 
     def __call__(self, mask: np.ndarray) -> float:

@@ -1,12 +1,13 @@
 """What the two QT plans share: learning from some marked beats, and answering for others."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from experiments.kinds.qt.delineator import FEWEST_BEATS, Delineator
+from experiments.kinds.qt.delineator import FEWEST_BEATS, Delineator, chain_network
 from experiments.kinds.qt.marked_beats import MarkedBeats
 from experiments.kinds.qt.results import Delineation
 from experiments.kinds.qt.settings import QTSettings
@@ -15,11 +16,12 @@ from features.qt_inputs import BOUNDARIES, Boundary
 from orchestrator.errors import InputError
 from orchestrator.runtime.jobs import Plan, ResultT
 from orchestrator.scoring.settings import ProtocolSettings
-from orchestrator.selection.plugins import unfitted
 from orchestrator.selection.settings import ClassifierSettings, SearchSettings
 
 # Times are journalled to 0.01 ms, which is far finer than a sample.
 _DECIMALS = 5
+# Raise this whenever the same beats would give other results, so that no journal mixes the two.
+_METHOD_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ class QTPlan(Plan[ResultT]):
 
     @property
     def digest(self) -> str:
-        return self.table.digest
+        return hashlib.sha256(f"{self.table.digest} {_METHOD_VERSION}".encode()).hexdigest()
 
     @property
     def cost_class(self) -> str:
@@ -68,17 +70,21 @@ class QTPlan(Plan[ResultT]):
         known = self.marked.take(train)
         unseen = self.marked.beats.take(test)
         found_s = np.full((len(test), len(BOUNDARIES)), np.nan)
+        no_prior_s = np.full_like(found_s, np.nan)
         blind_s = np.full_like(found_s, np.nan)
         if known.detected.sum() >= FEWEST_BEATS:
             for column, boundary in enumerate(BOUNDARIES):
                 delineator = self.fit(boundary, known, inputs.get(boundary.name, []), seed)
-                found_s[:, column] = delineator.times_s(unseen)
+                found = delineator.find(unseen)
+                found_s[:, column] = found.times_s
+                no_prior_s[:, column] = found.no_prior_s
                 delays_s = known.reference_s(boundary.name) - known.beats.r_s
                 blind_s[:, column] = unseen.r_s + np.nanmedian(delays_s)
         return Delineation(
             rows=test.tolist(),
             found=found_s.round(_DECIMALS).tolist(),
             blind=blind_s.round(_DECIMALS).tolist(),
+            no_prior=no_prior_s.round(_DECIMALS).tolist(),
         )
 
     def fit(
@@ -86,6 +92,5 @@ class QTPlan(Plan[ResultT]):
     ) -> Delineator:
         """Learn one boundary from those of the beats that were detected. See `Delineator.fit`."""
         detected = marked.take(marked.detected)
-        network = unfitted(self.classifier, {}, seed)
-        delineator = Delineator.fit(boundary, detected, inputs, network, self.qt.points, seed)
-        return delineator.calibrated(detected) if self.qt.across_records else delineator
+        network = chain_network(self.classifier, seed)
+        return Delineator.fit(boundary, detected, inputs, network, self.qt.points, seed)

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from experiments.kinds.beat_pieces import beats_in_pieces
-from experiments.kinds.qt.delineator import FEWEST_BEATS, Delineator, from_model
+from experiments.kinds.qt.delineator import FEWEST_BEATS, Delineator, chain_network, from_model
 from experiments.kinds.qt.marked_beats import MarkedBeats
 from experiments.kinds.qt.waves import marked_beats
 from experiments.kinds.qt.within_record import RECIPE_PART, Recipe
@@ -15,7 +15,6 @@ from features.qt_beats import corrected_qt_ms
 from features.qt_inputs import BOUNDARIES
 from orchestrator.errors import InputError
 from orchestrator.models import Model
-from orchestrator.selection.plugins import unfitted
 from orchestrator.selection.settings import ClassifierSettings
 
 COLUMNS = ("qrs_onset_s", "t_end_s", "qt_ms", "qtc_ms")
@@ -74,7 +73,8 @@ def trained_on(marked: MarkedBeats, recipe: Recipe, path: Path) -> list[Delineat
     if marked.detected.sum() < FEWEST_BEATS:
         raise InputError(f"{path}: this variant learns from two marked beats or more")
     detected = marked.take(marked.detected)
-    network = unfitted(ClassifierSettings.model_validate(recipe.classifier), {}, recipe.seed)
+    classifier = ClassifierSettings.model_validate(recipe.classifier)
+    network = chain_network(classifier, recipe.seed, recipe.adaptive_step)
     return [
         Delineator.fit(boundary, detected, [], network, recipe.points, recipe.seed)
         for boundary in BOUNDARIES

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from experiments.display.canvas import Picture
 
 # A column of `runs.csv` is named METHOD_MEASURE_FIGURE, such as `blind_t_end_sd_ms`. Our own
-# answers have no METHOD. These three tables give each part its title.
+# answers have no METHOD, and those without the prior have `no_prior`. These three tables give
+# the other parts their titles.
 _OTHER_METHODS = {
     "blind": "blind guess",
     "ecgpuwave": "ecgpuwave",
@@ -97,7 +98,9 @@ class QTReport(ReportParts):
             f"Each beat was averaged with up to {2 * neighbours} like neighbours.",
             f"QRS onset and T end were each found by a chain of length {qt.points}, whose "
             f"links were {classifier}, combined with a prior on the time from the R peak.",
-            f"It was trained {trained}. An answer within 150 ms of the reference counts as found.",
+            'The rows marked "no prior" are the answers of the same networks without it.',
+            f"The chain was trained {trained}.",
+            "An answer within 150 ms of the reference counts as found.",
         ]
 
 
@@ -127,7 +130,7 @@ def _table_rows(variants: Mapping[str, VariantFigures], measure: str) -> list[li
     last_of_sort = {figures.needs_marks: name for name, figures in variants.items()}
     rows = []
     for name, figures in variants.items():
-        methods = [(name, "")]
+        methods = [(name, ""), (f"{name}, no prior", "no_prior_")]
         if name in last_of_sort.values():
             methods += [(f"({title})", f"{key}_") for key, title in _OTHER_METHODS.items()]
         for title, prefix in methods:

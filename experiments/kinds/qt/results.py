@@ -17,11 +17,14 @@ class Delineation:
         QRS onset and T end, in seconds from the record's start. NaN where there is no answer.
     blind : shape (n_beats, 2)
         The same by a guess that ignores the signal: the usual time from the R peak.
+    no_prior : shape (n_beats, 2)
+        The same by the networks alone.
     """
 
     rows: list[int]
     found: list[list[float]]
     blind: list[list[float]]
+    no_prior: list[list[float]]
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ def qt_run(
     rows = np.array([row for part in parts for row in part.rows], int)
     found_s = np.array([pair for part in parts for pair in part.found], float).reshape(-1, 2)
     blind_s = np.array([pair for part in parts for pair in part.blind], float).reshape(-1, 2)
+    no_prior_s = np.array([pair for part in parts for pair in part.no_prior], float).reshape(-1, 2)
     marked = MarkedBeats.of(table)
     reference_s = marked.boundaries_s()[rows]
     records = table.records[rows]
@@ -52,7 +53,8 @@ def qt_run(
         "n_features": len(features) or None,
         **ours,
     }
-    others_s = {"blind": blind_s} | {rival: marked.boundaries_s(rival)[rows] for rival in RIVALS}
+    others_s = {"no_prior": no_prior_s, "blind": blind_s}
+    others_s |= {rival: marked.boundaries_s(rival)[rows] for rival in RIVALS}
     for name, times_s in others_s.items():
         scores.update(scores_of_other(name, times_s - reference_s, records))
 
@@ -107,7 +109,7 @@ def scores_of_other(name: str, errors_s: np.ndarray, records: np.ndarray) -> dic
     Parameters
     ----------
     name
-        "blind", or one of `RIVALS`.
+        "no_prior", "blind", or one of `RIVALS`.
     errors_s : float array of shape (n_beats, 2)
     records : int array of shape (n_beats,)
     """

@@ -32,12 +32,15 @@ class Recipe:
         As for `Delineator.fit`.
     learn_share
         The share of a record's marked beats that it learns from when it is scored on the rest.
+    adaptive_step
+        As for `chain_network`. A model file without this key was made with a fixed step.
     """
 
     classifier: dict[str, object]
     points: int
     seed: int
     learn_share: float = QTSettings().learn_share
+    adaptive_step: bool = False
 
 
 def n_learned_beats(learn_share: float, n_marked: int) -> int:
@@ -81,7 +84,13 @@ class WithinRecordPlan(QTPlan[WithinResult]):
 
     def final_model(self, runs: Sequence[Run]) -> Model:
         """Return settings only, since it learns from the marks of each record that it is given."""
-        recipe = Recipe(self.classifier.in_use(), self.qt.points, self.seed, self.qt.learn_share)
+        recipe = Recipe(
+            self.classifier.in_use(),
+            self.qt.points,
+            self.seed,
+            self.qt.learn_share,
+            adaptive_step=True,
+        )
         return Model(parts={RECIPE_PART: recipe})
 
     def estimate(self) -> Cost:
