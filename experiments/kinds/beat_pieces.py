@@ -35,7 +35,10 @@ def beats_in_pieces(path: Path, lead_names: Sequence[str], neighbours: int) -> I
     for start in range(0, length, size):
         first = max(start - overlap, 0)
         signal_mv = np.column_stack([lead.read(first, start + size + overlap) for lead in leads])
-        beats = qt_beats(signal_mv, rate_hz, neighbours)
+        try:
+            beats = qt_beats(signal_mv, rate_hz, neighbours)
+        except ValueError as error:
+            raise InputError(f"{path}: {error}") from None
 
         # A beat at the seam belongs to one piece, since both see the same 4 ms grid.
         r_samples = np.round(beats.r_s * rate_hz).astype(int) + first
