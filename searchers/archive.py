@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from searchers.parsimony import Parsimony
+from searchers.weighted_fitness import WeightedFitness
 
 
 class Progress(NamedTuple):
@@ -13,6 +14,14 @@ class Progress(NamedTuple):
 
     n_scored: int
     best_score: float
+
+
+class _Leader(NamedTuple):
+    """The subset with the lowest weighted fitness so far."""
+
+    fitness: float
+    size: int
+    mask: np.ndarray
 
 
 class Archive:
@@ -24,19 +33,33 @@ class Archive:
         The most subsets to score: the budget of the search.
     parsimony : Parsimony, optional
         A penalty on large subsets. It changes `merits` and `best_mask`, but never a score.
+    fitness : WeightedFitness, optional
+        Does the same in place of `parsimony`, by a weighted sum of the error and the size.
 
     Attributes
     ----------
     history : list of Progress
         One entry for each call of `add`.
+    fitness_history : list of float
+        The lowest weighted fitness so far, for each entry of `history`. Empty without `fitness`.
     """
 
-    def __init__(self, capacity: int, parsimony: Parsimony | None = None) -> None:
+    def __init__(
+        self,
+        capacity: int,
+        parsimony: Parsimony | None = None,
+        fitness: WeightedFitness | None = None,
+    ) -> None:
+        if parsimony is not None and fitness is not None:
+            raise ValueError("expected parsimony or a weighted fitness, got both")
         self.capacity = capacity
         self.history: list[Progress] = []
+        self.fitness_history: list[float] = []
         self._parsimony = parsimony
+        self._fitness = fitness
+        self._leader: _Leader | None = None
         self._scores: dict[bytes, float] = {}
-        # The penalty depends only on size, so the winner is always the best subset of some size.
+        # Parsimony depends only on size, so its winner is always the best subset of some size.
         self._score_by_size: dict[int, float] = {}
         self._mask_by_size: dict[int, np.ndarray] = {}
         self._best_score = -np.inf
@@ -56,7 +79,7 @@ class Archive:
 
     @property
     def best_score(self) -> float:
-        """The highest score. With parsimony, `best_mask` may have scored less."""
+        """The highest score. With a penalty on size, `best_mask` may have scored less."""
         return self._best_score
 
     @property
@@ -65,6 +88,8 @@ class Archive:
 
         A tie goes to the smaller subset, and then to the one that was found first.
         """
+        if self._leader is not None:
+            return self._leader.mask.copy()
         masks = np.array([self._mask_by_size[size] for size in sorted(self._mask_by_size)])
         return masks[self.merits(masks).argmax()]
 
@@ -111,6 +136,9 @@ class Archive:
                 self._mask_by_size[size] = masks[row].copy()
         self._best_score = max([self._best_score, *score_list])
         self.history.append(Progress(len(self), self._best_score))
+        if self._fitness is not None:
+            self._leader = self._leader_after(masks, self._fitness(masks, score_array))
+            self.fitness_history.append(self._leader.fitness)
 
     def scores(self, masks: np.ndarray) -> np.ndarray:
         """Look up the scores of masks that were added.
@@ -128,6 +156,8 @@ class Archive:
     def merits(self, masks: np.ndarray) -> np.ndarray:
         """Return what the searcher is told: the scores, less any penalty on size.
 
+        With a weighted fitness, the merit is 1 less that fitness. So higher is always better.
+
         Parameters
         ----------
         masks : bool array of shape (n_subsets, n_features)
@@ -137,9 +167,28 @@ class Archive:
         -------
         float array of shape (n_subsets,)
         """
+        if self._fitness is not None:
+            return 1 - self._fitness(masks, self.scores(masks))
         if self._parsimony is None:
             return self.scores(masks)
         return self.scores(masks) - self._parsimony.penalty(masks.sum(axis=1), self._best_score)
+
+    def _leader_after(self, masks: np.ndarray, fitnesses: np.ndarray) -> _Leader:
+        """Return the leader once a batch is counted.
+
+        Parameters
+        ----------
+        masks : bool array of shape (n_subsets, n_features)
+        fitnesses : float array of shape (n_subsets,)
+        """
+        sizes = masks.sum(axis=1)
+        # `lexsort` sorts by its last key first, and keeps the order of full ties.
+        row = np.lexsort((sizes, fitnesses))[0]
+        rival = _Leader(float(fitnesses[row]), int(sizes[row]), masks[row].copy())
+        leader = self._leader
+        if leader is None or (rival.fitness, rival.size) < (leader.fitness, leader.size):
+            return rival
+        return leader
 
 
 def _keys(masks: np.ndarray) -> list[bytes]:

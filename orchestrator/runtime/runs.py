@@ -9,11 +9,22 @@ from orchestrator.scoring.predictions import Predictions
 
 
 class SearchStep(NamedTuple):
-    """Where a search stood after one batch of subsets."""
+    """Where a search stood after one batch of subsets.
+
+    Attributes
+    ----------
+    batch, evaluations
+        The batch's number from 0, and the distinct subsets that were scored so far.
+    best_score
+        The highest score so far, in the metric.
+    fitness
+        The lowest weighted fitness so far. None without `search.alpha`.
+    """
 
     batch: int
     evaluations: int
     best_score: float
+    fitness: float | None = None
 
 
 @dataclass(frozen=True)

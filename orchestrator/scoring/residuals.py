@@ -130,8 +130,9 @@ def deviations(values: np.ndarray) -> np.ndarray:
 
 
 def lower_is_better(column: str) -> bool:
-    """Return whether a column of `runs.csv` holds an error, of which the lowest is the best."""
-    return column.casefold().removeprefix("search_") in ERROR_METRICS
+    """Return whether a column of `runs.csv` is an error, or the fitness of `search.alpha`."""
+    name = column.casefold()
+    return name == "fitness" or name.removeprefix("search_") in ERROR_METRICS
 
 
 def _share_explained(squared: np.ndarray, label_squares: float) -> np.ndarray:

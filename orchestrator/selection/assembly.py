@@ -4,9 +4,15 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from orchestrator.runtime.runs import Run, SearchTrace
+from orchestrator.runtime.runs import Run, SearchStep, SearchTrace
 from orchestrator.scoring.predictions import FoldPredictions, Predictions
-from orchestrator.selection.results import ChanceResult, FoldResult, SearchResult, SelectionResult
+from orchestrator.selection.results import (
+    ChanceResult,
+    FoldResult,
+    SearchResult,
+    SelectionResult,
+    WeightedSearchResult,
+)
 from orchestrator.table import FeatureTable
 
 
@@ -44,21 +50,39 @@ def assemble_run(
         "chance_score": float(np.mean(chance_scores)) if chance_scores else None,
         "n_features": len(main.features),
         "evaluations": main.evaluations,
+        **({"fitness": main.fitness} if isinstance(main, WeightedSearchResult) else {}),
         **held_out_metrics,
         **{f"search_{name}": value for name, value in outcome.metrics(main).items()},
     }
+    history = _history(main)
     return Run(
         variant,
         repeat,
         scores,
         features=main.features,
-        curves={"best_fitness": [(step.batch, step.best_score) for step in main.history]},
+        curves=_curves(history),
         fold_subsets=[fold.features for fold in folds],
         chance_scores=chance_scores,
-        search=SearchTrace(main.choice, main.history, main.best_by_size),
+        search=SearchTrace(main.choice, history, main.best_by_size),
         held_out=held_out,
         predictions=pooled_predictions([fold.predictions for fold in folds], table, metric),
     )
+
+
+def _history(main: SearchResult) -> list[SearchStep]:
+    if not isinstance(main, WeightedSearchResult):
+        return [SearchStep(*step) for step in main.history]
+    steps = zip(main.history, main.fitness_history, strict=True)
+    return [SearchStep(*step, fitness) for step, fitness in steps]
+
+
+def _curves(history: Sequence[SearchStep]) -> dict[str, list[tuple[int, float]]]:
+    """Return MLflow's curves. `best_fitness` is in the metric in every study, so runs compare."""
+    curves = {"best_fitness": [(step.batch, step.best_score) for step in history]}
+    weighted = [(step.batch, step.fitness) for step in history if step.fitness is not None]
+    if weighted:
+        curves["lowest_fitness"] = weighted
+    return curves
 
 
 def pooled_predictions(

@@ -13,8 +13,15 @@ _MOST_WINNERS = 1000
 
 def typical_run(runs: Sequence[Run]) -> Run:
     """Return the run whose main search found the `typical_winner`."""
-    scores = [run.scores["search_score"] or 0.0 for run in runs]
-    return runs[typical_winner([run.features for run in runs], scores)]
+    return runs[typical_winner([run.features for run in runs], [_merit(run) for run in runs])]
+
+
+def _merit(run: Run) -> float:
+    """Return what the run's main search sought to raise."""
+    fitness = run.scores.get("fitness")
+    if fitness is not None:
+        return 1 - fitness
+    return run.scores["search_score"] or 0.0
 
 
 def typical_winner(subsets: Sequence[Sequence[str]], scores: Sequence[float] | None = None) -> int:

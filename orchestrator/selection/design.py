@@ -169,11 +169,14 @@ def check_search(
 ) -> None:
     """Raise `InputError` if this searcher and classifier cannot work on so many candidates.
 
-    `layout` says which are kept or grouped. A study that passes none cannot honour those settings.
+    `layout` says which are kept or grouped. A study that passes none runs a bare searcher, and
+    so cannot honour those settings or `search.alpha`.
     """
     if layout is None:
         if search.keep or search.groups:
             raise InputError("search.keep and search.groups cannot be used in this study")
+        if search.alpha is not None:
+            raise InputError("search.alpha cannot be used in this study")
         layout = Layout.of(n_features)
     layout.check(search.min_features, search.max_features)
     # Making the searcher checks its options.

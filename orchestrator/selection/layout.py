@@ -83,6 +83,11 @@ class Layout:
         """Whether nothing is kept or grouped, so that each column is its own free unit."""
         return self.n_units == len(self.unit_of_column)
 
+    @property
+    def widths(self) -> np.ndarray:
+        """The number of columns in each free unit, as an int array of shape (n_units,)."""
+        return np.bincount(self.unit_of_column[self.unit_of_column != KEPT])
+
     def columns(self, units: Sequence[int] | np.ndarray) -> np.ndarray:
         """Return the columns of a subset.
 
@@ -147,8 +152,7 @@ class Layout:
 
     def most_columns(self, n_free: int) -> int:
         """Return the most columns that a subset with `n_free` free units can have."""
-        widths = np.bincount(self.unit_of_column[self.unit_of_column != KEPT])
-        widest_first = np.argsort(-widths)
+        widest_first = np.argsort(-self.widths)
         return len(self.columns(widest_first[:n_free]))
 
     def check(self, min_features: int, max_features: int | None) -> None:

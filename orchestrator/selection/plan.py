@@ -7,6 +7,8 @@ Every job of a repeat runs the same search, on the rows and labels that `Partiti
 | search | all rows                           | it reports its best fitness         | search   |
 | outer  | an outer fold's training subjects  | its winner predicts the other rows  | held-out |
 | chance | all rows, with the labels shuffled | it reports its best fitness         | chance   |
+
+With `search.alpha`, a search reports its winner's own score, which need not be the highest.
 """
 
 import math
@@ -20,7 +22,7 @@ import numpy as np
 from classifiers.kernel import Choice, Folds
 from orchestrator.models import Model
 from orchestrator.runtime.jobs import Cost, Role, RoleKind, Step, Work
-from orchestrator.runtime.runs import Run, SearchStep
+from orchestrator.runtime.runs import Run
 from orchestrator.scoring.predictions import FoldPredictions, keeps_predictions
 from orchestrator.scoring.scorer import Scorer, describe_subset
 from orchestrator.scoring.seeds import derive_seed
@@ -33,13 +35,14 @@ from orchestrator.selection.results import (
     Assessment,
     ChanceResult,
     FoldResult,
+    ScoreStep,
     SearchResult,
     SelectionResult,
+    WeightedSearchResult,
 )
 from orchestrator.selection.table_plan import TablePlan
 from orchestrator.selection.tuning import tune
 from orchestrator.selection.unit_search import UnitSearch
-from searchers import Archive
 from searchers.parsimony import Parsimony
 
 # The most steps of a search's history that are kept, for its curve.
@@ -76,11 +79,16 @@ class SelectionPlan(TablePlan):
     def warnings(self) -> list[str]:
         return design_warnings(self.table, self.classifier, self.protocol)
 
+    def result_type(self, role: Role) -> type[SelectionResult]:
+        if role.kind is RoleKind.SEARCH and self.search.alpha is not None:
+            return WeightedSearchResult
+        return super().result_type(role)
+
     def work(self, repeat: int, role: Role) -> Work[SelectionResult]:
         seed = derive_seed(self.seed, repeat, role, "searcher")
         search = yield from self._search(repeat, role, seed)
         winner = np.flatnonzero(search.best_mask).tolist()
-        score = search.archive.best_score
+        score = search.score
 
         tuned: Choice = {}
         if self.classifier.tune:
@@ -97,14 +105,7 @@ class SelectionPlan(TablePlan):
         [assessment] = yield Step(SelectionPlan.assess, (repeat, role, winner), [tuned])
         if role.kind is RoleKind.OUTER:
             return FoldResult(score=score, features=features, **vars(assessment))
-        return SearchResult(
-            score=score,
-            features=features,
-            history=_thinned_history(search.archive),
-            best_by_size=list(search.best_by_size.items()),
-            evaluations=len(search.archive),
-            **vars(assessment),
-        )
+        return _main_result(search, score, features, assessment)
 
     def _search(self, repeat: int, role: Role, seed: int) -> Work[UnitSearch]:
         """Let the searcher propose subsets and the workers score them, until it is done."""
@@ -226,9 +227,26 @@ def _scorer(plan: SelectionPlan, repeat: int, role: Role) -> Scorer:
     return Scorer(kernel, outcome, plan.metric, plan.candidates)
 
 
-def _thinned_history(archive: Archive) -> list[SearchStep]:
-    batches = np.unique(np.linspace(0, len(archive.history) - 1, _CURVE_POINTS).round())
-    return [SearchStep(batch, *archive.history[batch]) for batch in map(int, batches)]
+def _main_result(
+    search: UnitSearch, score: float, features: list[str], assessment: Assessment
+) -> SearchResult:
+    """Return the record of a main search. `score` is the search score, after any tuning."""
+    archive = search.archive
+    evenly_spaced = np.linspace(0, len(archive.history) - 1, _CURVE_POINTS)
+    batches = np.unique(evenly_spaced.round()).astype(int).tolist()
+    result = SearchResult(
+        score=score,
+        features=features,
+        history=[ScoreStep(batch, *archive.history[batch]) for batch in batches],
+        best_by_size=list(search.best_by_size.items()),
+        evaluations=len(archive),
+        **vars(assessment),
+    )
+    fitness = search.winner_fitness(score)
+    if fitness is None:
+        return result
+    fitness_history = [archive.fitness_history[batch] for batch in batches]
+    return WeightedSearchResult(fitness=fitness, fitness_history=fitness_history, **vars(result))
 
 
 def _seconds_a_subset(scorer: Scorer, masks: np.ndarray) -> float:

@@ -1,17 +1,25 @@
 """What the jobs of a feature selection return. The field names are the keys in the journal."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from classifiers.kernel import Choice
 from orchestrator.runtime.jobs import RoleKind
-from orchestrator.runtime.runs import SearchStep
 from orchestrator.scoring.outcome import Tally
 from orchestrator.scoring.predictions import FoldPredictions
 
 
+class ScoreStep(NamedTuple):
+    """The fields of a `SearchStep` that every search has. The journal stores them as a list."""
+
+    batch: int
+    evaluations: int
+    best_score: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class ChanceResult:
-    """A search with shuffled labels. Only its best fitness, `score`, is of interest."""
+    """A search with shuffled labels. Only its search score, `score`, is of interest."""
 
     score: float
 
@@ -39,7 +47,7 @@ class FoldResult(Assessment):
     Attributes
     ----------
     score
-        Its best fitness, on the training rows. This is no part of the held-out score.
+        Its search score, on the training rows. This is no part of the held-out score.
     features
         Its winning subset.
     """
@@ -55,7 +63,7 @@ class SearchResult(Assessment):
     Attributes
     ----------
     score
-        Its best fitness: the search score.
+        The search score.
     features
         Its winning subset.
     history, best_by_size
@@ -66,9 +74,25 @@ class SearchResult(Assessment):
 
     score: float
     features: list[str]
-    history: list[SearchStep]
+    history: list[ScoreStep]
     best_by_size: list[tuple[int, float]]
     evaluations: int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeightedSearchResult(SearchResult):
+    """The main search of a variant with `search.alpha`.
+
+    Attributes
+    ----------
+    fitness
+        The winner's weighted fitness, from `score` and `features`.
+    fitness_history
+        The lowest weighted fitness so far, for each step of `history`.
+    """
+
+    fitness: float
+    fitness_history: list[float]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -30,6 +30,7 @@ class _SearchSettings(Section):
     groups: list[list[str]] = Field([], description="features that enter or leave together")
     guided: bool = Field(False, description="rank the features by quick filters first")
     parsimony: float = Field(0.0, ge=0, le=1, description="score that twice the features must gain")
+    alpha: float | None = Field(None, gt=0, le=1, description="weight of the error in the fitness")
     options: Settings = Field({}, description="of a searcher named by import path")
 
     @field_validator("method")
@@ -51,6 +52,21 @@ class _SearchSettings(Section):
         if self.max_features is not None and self.max_features < self.min_features:
             raise ValueError(
                 f"max_features ({self.max_features}) is below min_features ({self.min_features})"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _alpha_has_an_effect(self) -> Self:
+        if self.alpha is None:
+            return self
+        if self.method == AUTO:
+            raise ValueError(f"alpha cannot be used with '{AUTO}', which weighs the size itself")
+        if self.method == "none":
+            raise ValueError("alpha cannot be used with the method 'none', which has no search")
+        if self.parsimony:
+            raise ValueError(
+                f"alpha ({self.alpha}) and parsimony ({self.parsimony}) both penalise the size. "
+                "To use alpha, add --set search.parsimony=0"
             )
         return self
 

@@ -18,6 +18,7 @@ from orchestrator.selection.settings import SearchSettings
 from searchers import Archive, Searcher
 from searchers.loop import unscored
 from searchers.parsimony import Parsimony
+from searchers.weighted_fitness import WeightedFitness
 
 
 class UnitSearch:
@@ -26,7 +27,7 @@ class UnitSearch:
     Parameters
     ----------
     settings : SearchSettings
-        The searcher, its budget and the limits on size, which must pass `layout.check`.
+        The searcher, its budget, `alpha` and the limits on size, which must pass `layout.check`.
     layout : Layout
         The kept features and the groups.
     seed : int
@@ -69,7 +70,8 @@ class UnitSearch:
 
         if parsimony is not None:
             parsimony = _ParsimonyWithKept(**vars(parsimony), n_kept=layout.n_kept)
-        self.archive = Archive(self._capacity(settings.budget), parsimony)
+        self._fitness = _weighted_fitness(settings.alpha, layout)
+        self.archive = Archive(self._capacity(settings.budget), parsimony, self._fitness)
 
     def unscored(self) -> Iterator[np.ndarray]:
         """Yield the subsets that need a score. Call `add` with each batch's before the next.
@@ -93,6 +95,19 @@ class UnitSearch:
     def best_mask(self) -> np.ndarray:
         """The winner, as a bool array of shape (n_columns,)."""
         return self._layout.expand(self.archive.best_mask[None])[0]
+
+    @property
+    def score(self) -> float:
+        """The search score: the highest of any subset or, with `alpha`, the winner's own."""
+        if self._fitness is None:
+            return self.archive.best_score
+        return float(self.archive.scores(self.archive.best_mask[None])[0])
+
+    def winner_fitness(self, score: float) -> float | None:
+        """Return the winner's weighted fitness at this score, or None without `alpha`."""
+        if self._fitness is None:
+            return None
+        return float(self._fitness(self.archive.best_mask[None], np.array([score]))[0])
 
     @property
     def best_by_size(self) -> dict[int, float]:
@@ -120,6 +135,16 @@ class UnitSearch:
         if budget is None:
             budget = self._searcher.default_budget + apart
         return min(budget, self._searcher.space.count(limit=budget) + apart)
+
+
+def _weighted_fitness(alpha: float | None, layout: Layout) -> WeightedFitness | None:
+    """Return the fitness of `search.alpha`. It counts columns, like a run's `n_features`."""
+    if alpha is None:
+        return None
+    n_kept_columns = len(layout.columns([]))
+    # If all is kept, a mask has one entry, which stands for no column.
+    widths = layout.widths if layout.n_units else np.zeros(1, int)
+    return WeightedFitness(alpha, widths, n_kept_columns)
 
 
 @dataclass(frozen=True)

@@ -194,7 +194,13 @@ def _search_sentences(search: SearchSettings) -> list[str]:
         sentence += ", guided by a ranking of the features"
     if search.parsimony:
         sentence += ", with a penalty on their number"
-    return [f"{sentence}.", *_limit_sentences(search)]
+    sentences = [f"{sentence}."]
+    if search.alpha is not None:
+        sentences.append(
+            f"The search minimised the fitness {search.alpha:g} × (1 − score) + "
+            f"{1 - search.alpha:g} × the share of the candidate features in the subset."
+        )
+    return [*sentences, *_limit_sentences(search)]
 
 
 def _classifier_phrase(classifier: ClassifierSettings) -> str:

@@ -16,7 +16,7 @@ import numpy as np
 from orchestrator.errors import listing
 from orchestrator.models import Model
 from orchestrator.runtime.jobs import Cost, Role, RoleKind, Step, Work
-from orchestrator.runtime.runs import Run, SearchStep
+from orchestrator.runtime.runs import Run
 from orchestrator.scoring.outcome import Predicted
 from orchestrator.scoring.predictions import FoldPredictions, keeps_predictions
 from orchestrator.scoring.seeds import derive_seed
@@ -28,6 +28,7 @@ from orchestrator.selection.layout import Layout
 from orchestrator.selection.results import (
     ChanceResult,
     FoldResult,
+    ScoreStep,
     SearchResult,
     SelectionResult,
 )
@@ -133,7 +134,7 @@ class AutoPlan(TablePlan):
                 score=score,
                 features=features,
                 choice=choice,
-                history=[SearchStep(0, selection.evaluations, score)],
+                history=[ScoreStep(0, selection.evaluations, score)],
                 best_by_size=[(n, self._score(selection, p)) for n, p in selection.by_size.items()],
                 evaluations=selection.evaluations,
                 **vars(replace(outcome.tally(selection.truth, inner), roc=[])),
