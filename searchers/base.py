@@ -44,6 +44,10 @@ class Searcher(ABC):
         The validated options.
     done : bool
         A searcher sets this to end the search before the budget is spent.
+    search_budget : int or None
+        How many distinct subsets this search may score, for a schedule that runs over the
+        budget. The loop (`searchers.loop.unscored`) sets it before the first `ask`, so no
+        caller passes it. It is None in `__init__`, and if `ask` is called outside the loop.
     """
 
     Settings: ClassVar[type[SearcherSettings]] = SearcherSettings
@@ -52,6 +56,7 @@ class Searcher(ABC):
     """A noun phrase for the report, which says "Features were selected by ..."."""
     idle_limit: ClassVar[int] = 1000
     """After this many batches in a row with no new subset, the searcher has converged."""
+    search_budget: int | None = None
 
     def __init__(self, space: Space, seed: int, **options: object) -> None:
         self.space = space

@@ -80,6 +80,7 @@ def unscored(searcher: Searcher, archive: Archive) -> Iterator[np.ndarray]:
     ValueError
         If the searcher proposes a mask outside its space.
     """
+    searcher.search_budget = archive.capacity - len(archive)
     idle_batches = 0
     while not searcher.done and not archive.full and idle_batches < searcher.idle_limit:
         masks = _ask_and_check(searcher)
