@@ -8,6 +8,8 @@ Start with `base` (that interface) and `random_search` (its shortest use). Then:
 - `space`: the subsets that are allowed, and random moves among them.
 - `loop`: runs a searcher. `archive` keeps the scores, and `parsimony` penalises large subsets.
 - `ga`, `bee_colony`, `sequential`, `optuna_samplers`, `fixed`: the other searchers.
+- `particle_swarm`, `grey_wolf`, `whale`, `differential_evolution`, `harris_hawks`, `annealing`:
+  the classic metaheuristics. `metaheuristic` is their base, and `transfer` makes moves binary.
 - `stepwise`: refines a given subset, for `auto`.
 - `scripted`: a base class for writing a searcher as one generator.
 - `registry`: the name of each searcher in a spec. A new searcher adds one line there.

@@ -11,6 +11,12 @@ from searchers.base import Searcher
 SEARCHERS: dict[str, type[Searcher]] = {
     "ga": resolve_name("searchers.ga:GeneticAlgorithm"),
     "abc": resolve_name("searchers.bee_colony:BeeColony"),
+    "pso": resolve_name("searchers.particle_swarm:ParticleSwarm"),
+    "gwo": resolve_name("searchers.grey_wolf:GreyWolf"),
+    "woa": resolve_name("searchers.whale:Whale"),
+    "de": resolve_name("searchers.differential_evolution:DifferentialEvolution"),
+    "hho": resolve_name("searchers.harris_hawks:HarrisHawks"),
+    "sa": resolve_name("searchers.annealing:SimulatedAnnealing"),
     "tpe": resolve_name("searchers.optuna_samplers:TPE"),
     "nsga2": resolve_name("searchers.optuna_samplers:NSGA2"),
     "sequential": resolve_name("searchers.sequential:FloatingSelection"),
