@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 
 from experiments.display.text_table import MISSING, TextTable
 from experiments.io.writing import write_rows
@@ -14,6 +14,7 @@ _MARKDOWN_SYNTAX = re.compile(
     """,
     re.VERBOSE,
 )
+_LATEX_SHRINK = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 _LATEX_ESCAPES = {
     **{letter: f"\\{letter}" for letter in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -48,22 +49,34 @@ def markdown(block: str | TextTable) -> str:
 
 
 def latex(block: str | TextTable) -> str:
-    """Return a paragraph or a table as LaTeX, ending in a newline. Tables need `booktabs`."""
+    """Return a paragraph or a table as LaTeX, ending in a newline.
+
+    Tables need the package `booktabs`, and those that may shrink need `graphicx` too.
+    """
     if isinstance(block, str):
         return _latex_text(block) + "\n"
     n_figures = len(block.header) - block.names
     alignments = "l" * block.names + "r" * n_figures
-    lines = [
-        r"\begin{table}",
-        r"\centering",
-        rf"\caption{{{_latex_text(block.title)}}}",
+    body = [
+        _latex_row(cells, {column for row, column in block.bold if row == place})
+        for place, cells in enumerate(block.rows)
+    ]
+    tabular = [
         rf"\begin{{tabular}}{{{alignments}}}",
         r"\toprule",
         _latex_row(block.header),
         r"\midrule",
-        *(_latex_row(row) for row in block.rows),
+        *body,
         r"\bottomrule",
         r"\end{tabular}",
+    ]
+    if block.shrink:
+        tabular = [_LATEX_SHRINK, *tabular, "}"]
+    lines = [
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{_latex_text(block.title)}}}",
+        *tabular,
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"
@@ -105,8 +118,12 @@ def _latex_text(text: str) -> str:
     return "".join(_LATEX_ESCAPES.get(letter, letter) for letter in _one_line(text))
 
 
-def _latex_row(cells: Iterable[str]) -> str:
-    return " & ".join(map(_latex_text, cells)) + r" \\"
+def _latex_row(cells: Iterable[str], bold_columns: Container[int] = ()) -> str:
+    texts = [
+        rf"\textbf{{{text}}}" if column in bold_columns else text
+        for column, text in enumerate(map(_latex_text, cells))
+    ]
+    return " & ".join(texts) + r" \\"
 
 
 def _csv_figure(cell: str) -> float | str:

@@ -15,12 +15,18 @@ class TextTable:
         Its content. A table without rows is not shown.
     names
         How many leading columns hold names rather than numbers. They are aligned to the left.
+    bold
+        The (row, column) of each cell that stands out, counted from 0 without the header.
+    shrink
+        Whether LaTeX should scale it down if it is wider than the page.
     """
 
     title: str
     header: list[str]
     rows: list[list[str]]
     names: int = 1
+    bold: frozenset[tuple[int, int]] = frozenset()
+    shrink: bool = False
 
 
 def number(value: float | None, style: str = ".3f") -> str:

@@ -108,6 +108,14 @@ def read_identity(folder: Path) -> dict[str, Any]:
     return identity
 
 
+def holds_several_tables(folder: Path) -> bool:
+    """Return whether a folder holds a finished study over several tables."""
+    try:
+        return "across_tables" in read_stored(folder / "summary.json")
+    except InputError:
+        return False
+
+
 def run_rows(runs: Sequence[Run], simulated: bool) -> list[list[Any]]:
     """Return the header and the rows of `runs.csv`.
 

@@ -10,7 +10,6 @@ from experiments.io.formats import FOLDER_FORMAT
 from experiments.results.findings import Findings
 from experiments.results.pooling import tested_share
 from experiments.results.summary import (
-    NO_REPEAT,
     BaselineSummary,
     ExecutionSummary,
     FailedJob,
@@ -24,8 +23,6 @@ from experiments.statistics.comparison import Comparison, compare_groups
 from experiments.statistics.held_out import p_against_chance, p_difference, score_interval
 from experiments.statistics.intervals import beats_guessing, rate_intervals
 from experiments.statistics.selection import p_value, stability
-from orchestrator.runtime.execution import Failure
-from orchestrator.runtime.jobs import RoleKind
 from orchestrator.runtime.runs import Run
 from orchestrator.scoring.predictions import Predictions
 from orchestrator.version import __version__
@@ -62,8 +59,8 @@ def summarise(spec: Spec, findings: Findings) -> Summary:
         pairs=tested.pairs if tested else [],
         tests=tested.tests if tested else {},
         paired=tested.paired if tested else None,
-        failed=[_failed_job(failure) for failure in execution.failures],
-        failed_baselines=[_failed_job(failure) for failure in findings.baselines.failures],
+        failed=[FailedJob.of(failure) for failure in execution.failures],
+        failed_baselines=[FailedJob.of(failure) for failure in findings.baselines.failures],
         execution=ExecutionSummary(
             usage["workers"], usage["nodes"], execution.jobs, execution.resumed
         ),
@@ -184,12 +181,6 @@ def _compare_variants(
         return compare_groups(groups, metric, test_share, predictions)
     except Untestable as reason:
         return NoAnova(metric=metric, note=str(reason))
-
-
-def _failed_job(failure: Failure) -> FailedJob:
-    job = failure.job
-    repeat = NO_REPEAT if job.role.kind is RoleKind.FINAL else job.repeat
-    return FailedJob(job.variant, repeat, str(job.role), failure.cause)
 
 
 def _predictions(runs: Sequence[Run]) -> list[Predictions]:

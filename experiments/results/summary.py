@@ -5,12 +5,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from experiments.results.folder import holds_several_tables
 from experiments.results.json_records import as_json, read_record
 from experiments.statistics.anova import Anova, NoAnova
 from experiments.statistics.assumptions import HypothesisTest
 from experiments.statistics.comparison import Pairing, without_paired_p
 from experiments.statistics.intervals import RateInterval
 from experiments.statistics.tukey import Pair
+from orchestrator.errors import InputError
+from orchestrator.runtime.execution import Failure
+from orchestrator.runtime.jobs import RoleKind
 from orchestrator.scoring.outcome import Task
 
 # Stands for the repeat of a final model, which belongs to none.
@@ -185,6 +189,13 @@ class FailedJob:
     role: str
     cause: str
 
+    @staticmethod
+    def of(failure: Failure) -> "FailedJob":
+        """Return what `summary.json` says of a failure."""
+        job = failure.job
+        repeat = NO_REPEAT if job.role.kind is RoleKind.FINAL else job.repeat
+        return FailedJob(job.variant, repeat, str(job.role), failure.cause)
+
 
 @dataclass(frozen=True)
 class ExecutionSummary:
@@ -261,8 +272,13 @@ def read_summary(folder: Path) -> Summary:
     Raises
     ------
     InputError
-        If the file is missing, damaged or of a newer format.
+        If the file is missing, damaged or of a newer format, or the study has several tables.
     """
+    if holds_several_tables(folder):
+        raise InputError(
+            f"{folder} holds a study of several tables, which has no final model. "
+            "To get one, run a study on one table"
+        )
     summary = read_record(folder / "summary.json", Summary)
     return replace(summary, pairs=without_paired_p(summary.pairs, summary.paired))
 
