@@ -41,6 +41,7 @@ _SIGNAL_FIELDS = re.compile(
     (?:\s+(?P<name>[^\t]*).*)?""",
     re.VERBOSE,
 )
+_GAIN_WITH_UNIT = re.compile(r"[\d)]/\w?V\s", re.IGNORECASE)
 _QUOTED_CHARACTERS = 60
 
 
@@ -125,6 +126,8 @@ def parse_header(file: Path) -> Header:
         # A copy called "100 2.hea" begins with "100 2 360", where the 2 counts its signals.
         if "/" not in name and rest.split()[:1] != [str(len(lines) - 1)]:
             name, rest = _split_name(lines[0], "")
+        if _GAIN_WITH_UNIT.search(rest):
+            raise ValueError("its record line runs into the line of a signal")
         record = _fields(_RECORD_FIELDS, rest, lines[0])
         rate_hz = float(record["rate"] or _DEFAULT_RATE_HZ)
         if not 0 < rate_hz < math.inf:
