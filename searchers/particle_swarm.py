@@ -1,7 +1,8 @@
 """Binary particle swarm optimisation.
 
-Kennedy and Eberhart (1997), "A discrete binary version of the particle swarm algorithm", with
-the falling inertia and the transfer functions of Mirjalili and Lewis (2013).
+Kennedy and Eberhart (1997), "A discrete binary version of the particle swarm algorithm". The
+defaults are theirs: the sigmoid, and velocities that do not decay. For the variants of Mirjalili
+and Lewis (2013), let the inertia fall from 0.9 to 0.4 and choose a transfer function such as v4.
 
 A particle is a subset, with a velocity for each feature. It is drawn towards its own best subset
 and towards the swarm's.
@@ -20,9 +21,9 @@ class PSOSettings(SearcherSettings):
     """The options under `search.pso`."""
 
     population: int = Field(30, ge=2, le=10_000)
-    transfer: Transfer = Field("v4", description="turns a velocity into a probability")
-    first_inertia: float = Field(0.9, ge=0, le=2, description="w at the start")
-    last_inertia: float = Field(0.4, ge=0, le=2, description="w when the budget is spent")
+    transfer: Transfer = Field("s2", description="turns a velocity into a probability")
+    first_inertia: float = Field(1.0, ge=0, le=2, description="w at the start")
+    last_inertia: float = Field(1.0, ge=0, le=2, description="w when the budget is spent")
     cognitive: float = Field(2.0, ge=0, le=100, description="c1, the pull of a particle's best")
     social: float = Field(2.0, ge=0, le=100, description="c2, the pull of the swarm's best")
     max_velocity: float = Field(6.0, gt=0, le=100)
