@@ -12,6 +12,11 @@ from classifiers.external import ExternalKernel
 from classifiers.kernel import Choice, Folds, Kernel
 from classifiers.registry import CLASSIFIERS
 from orchestrator.errors import InputError, explain
+from orchestrator.selection.niapy_plugin import (
+    check_extra_is_installed,
+    is_niapy_algorithm,
+    niapy_searcher,
+)
 from orchestrator.selection.settings import AUTO, ClassifierSettings, SearchSettings
 from searchers import Searcher, Space
 from searchers.registry import SEARCHERS
@@ -33,6 +38,9 @@ def make_searcher(
     space = Space(n_features, search.min_features, largest, weights)
     if search.method in SEARCHERS:
         return SEARCHERS[search.method](space, seed, **dict(getattr(search, search.method)))
+    found = _imported("search.method", search.method)
+    if is_niapy_algorithm(found):
+        return niapy_searcher(found, search.options, space, seed)
     searcher_class = _imported("search.method", search.method, Searcher)
     try:
         return searcher_class(space, seed, **search.options)
@@ -141,6 +149,8 @@ def _imported(key: str, path: str, *bases: type) -> Any:
             raise ImportError("workers cannot import a script; move the class into a module")
         found = pkgutil.resolve_name(path)
     except Exception as error:
+        if key == "search.method":
+            check_extra_is_installed(error)
         # A user's module can raise anything while it is imported.
         raise InputError(f"{key}: cannot import '{path}': {error}") from None
     for base in bases:
