@@ -17,7 +17,11 @@ def command(
         str, Argument(metavar="NAME|SPEC.toml", help="A built-in experiment or a spec file.")
     ],
     data: Annotated[
-        str | None, Option(metavar="PATH|NAME", help="A path, a database's name or 'simulated'.")
+        list[str] | None,
+        Option(
+            metavar="PATH|NAME",
+            help="A path, a database's name or 'simulated'. Repeat it for several tables.",
+        ),
     ] = None,
     label: options.Label = None,
     group: options.Group = None,
@@ -36,6 +40,10 @@ def command(
     repeats: Annotated[int | None, Option(metavar="N", help="Runs of each variant.")] = None,
     seed: Annotated[int | None, Option(metavar="N", help="The seed of the study.")] = None,
     only: Annotated[str | None, Option(metavar="VARIANT,...", help="Run only these.")] = None,
+    searchers: Annotated[
+        list[str] | None,
+        Option("--searcher", metavar="IMPORT.PATH", help="Add a variant with this searcher."),
+    ] = None,
     settings: options.Settings = None,
     workers: Annotated[
         int | None, Option(metavar="N", help="Most Ray actors. Default: one per free CPU.")
@@ -58,12 +66,13 @@ def command(
       hivesift run paf_ga
       hivesift run paf_ga --data simulated --repeats 3 --set search.method=random
       hivesift run auto --data visits.xlsx --label diagnosis --group patient
+      hivesift run shootout --data tables/ --label class --searcher mine.MySearcher
     """
     from experiments.specs.overrides import parse_setting
     from orchestrator.tracking.tracker import Tracker
 
     flags = {
-        "data.source": data,
+        "data.source": data[0] if data and len(data) == 1 else data or None,
         "data.label": label,
         "data.group": group,
         "data.group_pattern": group_pattern,
@@ -83,24 +92,31 @@ def command(
 
     # MLflow's writer does its imports while this process does its own.
     with Tracker(tracking_uri) as tracker:
-        from experiments.console import terminal
+        from experiments.console.tables_terminal import show_tables_study
+        from experiments.console.terminal import show_study
         from experiments.io.databases.download import Unavailable
+        from experiments.results.across import TablesOutput
         from experiments.specs.loading import load_spec
         from experiments.study.conduct import conduct
+        from experiments.study.several_tables import conduct_on_tables
 
-        spec = load_spec(experiment, changes, names(only))
+        spec = load_spec(experiment, changes, names(only), searchers or ())
+        run = conduct_on_tables if spec.tables else conduct
         try:
-            study = conduct(spec, tracker, out, workers, address)
+            study = run(spec, tracker, out, workers, address)
         except Unavailable as error:
             if not or_simulated:
                 raise
             logging.getLogger("hivesift").warning("%s\nRunning on SIMULATED data instead.", error)
-            spec = load_spec(experiment, changes | {"data.source": "simulated"}, names(only))
+            changes["data.source"] = "simulated"
+            spec = load_spec(experiment, changes, names(only), searchers or ())
             study = conduct(spec, tracker, out, workers, address)
     if as_json:
         print(json.dumps(study.summary.as_json(), indent=2))
+    elif isinstance(study, TablesOutput):
+        show_tables_study(study)
     else:
-        terminal.show_study(study)
+        show_study(study)
     if study.summary.failed:
         raise Exit(1)
 

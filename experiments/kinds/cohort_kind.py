@@ -55,7 +55,7 @@ class CohortKind(Kind[RecordDataT, CohortSource]):
     def measure(self, cohort: Cohort, data: RecordDataT, pool: Callable[[], Pool]) -> Extraction:
         """Build the table from the records. It is called only if the cache has no copy."""
 
-    def open(self, data: RecordDataT, kept: Sequence[str] = ()) -> CohortSource:
+    def open(self, data: RecordDataT, kept: Sequence[str] = (), n_folds: int = 0) -> CohortSource:
         for key in TABLE_ONLY_KEYS:
             if getattr(data, key):
                 raise InputError(f"--{key.replace('_', '-')} is for tables, and these are records")

@@ -181,10 +181,11 @@ class Kind(ABC, Generic[DataT, SourceT]):
         return tuple(key for key in self.data_settings.model_fields if key not in shared)
 
     @abstractmethod
-    def open(self, data: DataT, kept: Sequence[str] = ()) -> SourceT:
+    def open(self, data: DataT, kept: Sequence[str] = (), n_folds: int = 0) -> SourceT:
         """Find the input and check it, without workers. Bad input raises `InputError`.
 
-        `kept` has the names and patterns of `search.keep`, which must not be left out.
+        `kept` has the names and patterns of `search.keep`, which must not be left out. `n_folds`
+        is the most folds that a class must fill.
         """
 
     @abstractmethod

@@ -33,7 +33,7 @@ Names = Annotated[list[str], BeforeValidator(_as_text)]
 # As on the command line, or as a TOML table: { impaired = ["MCI", "AD"], healthy = "CN" }.
 ClassList = Annotated[str | None, BeforeValidator(_as_class_list)]
 
-TABLE_ONLY_KEYS = ("group_pattern", "id", "classes", "labels", "transpose")
+TABLE_ONLY_KEYS = ("group_pattern", "id", "classes", "labels", "transpose", "benchmark")
 """The keys of `[data]` that mean nothing for a folder of records."""
 
 
@@ -56,6 +56,7 @@ class DataSettings(Section):
     classes: ClassList = Field(None, description="the classes to keep or merge: a=X+Y,b=Z")
     labels: str | None = Field(None, description="a second table, joined on its first column")
     transpose: bool = Field(False, description="whether the features are in rows")
+    benchmark: bool = Field(False, description="drop rare classes; 'subject' may be absent")
     positive: Name = Field(None, description="of two classes, the one to detect")
     missing: Names = Field([], description="further spellings of a missing value")
     encoding: str | None = None

@@ -1,7 +1,8 @@
 """Reads a spec, and applies the changes that a command line or a caller asks for."""
 
+import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from experiments.io.databases.catalogue import is_named
@@ -9,6 +10,7 @@ from experiments.io.formats import SPEC_FORMAT, check_format
 from experiments.io.text import fold, read_text
 from experiments.specs.overrides import flattened, merged, nested, without
 from experiments.specs.spec import READING_KEYS, Spec
+from experiments.specs.table_list import located_tables
 from orchestrator.errors import InputError, suggest
 from orchestrator.sections import Settings, validated
 
@@ -18,7 +20,10 @@ _LONGEST_NAME = 200
 
 
 def load_spec(
-    experiment: str | Path, changes: Settings | None = None, only: Sequence[str] = ()
+    experiment: str | Path,
+    changes: Settings | None = None,
+    only: Sequence[str] = (),
+    searchers: Sequence[str] = (),
 ) -> Spec:
     """Load and check a spec. Bad input raises `InputError`.
 
@@ -30,6 +35,8 @@ def load_spec(
         Values by dotted key. They win over the file, and over its variants too.
     only
         The variants to keep. By default all.
+    searchers
+        Names or import paths. Each adds a variant that is named after it.
     """
     path = BUILT_IN.get(str(experiment), Path(experiment).expanduser())
     if not path.is_file():
@@ -40,22 +47,76 @@ def load_spec(
     for key, value in (changes or {}).items():
         nested_changes = merged(nested_changes, nested(key, value))
     try:
-        settings = {"name": path.stem} | tomllib.loads(text)
+        settings = _extended({"name": path.stem} | tomllib.loads(text))
+        added = {re.split("[.:]", method)[-1]: method for method in searchers}
+        settings = _with_searchers(settings, added)
+        only = [*only, *added] if only else only
         return _build(settings, path.parent, nested_changes, only)
     except (tomllib.TOMLDecodeError, InputError) as error:
         raise InputError(f"{experiment}: {error}") from None
 
 
+def _extended(settings: Settings) -> Settings:
+    """Lay a spec's settings over those of the built-in study that its key `extends` names."""
+    if "extends" not in settings:
+        return settings
+    name = str(settings.pop("extends"))
+    if name not in BUILT_IN:
+        raise InputError(f"extends: there is no study '{name}'. {suggest(name, BUILT_IN)}")
+    return merged(tomllib.loads(read_text(BUILT_IN[name])), settings)
+
+
+def _with_searchers(settings: Settings, methods: Mapping[str, str]) -> Settings:
+    if not methods:
+        return settings
+    draft = validated(Spec, settings)
+    variants = dict(draft.variants or {draft.search.method: {}})
+    for name, method in methods.items():
+        if name in variants:
+            raise InputError(f"--searcher {method}: there is a variant '{name}' already")
+        variants[name] = {"search": {"method": method}}
+    return settings | {"variants": variants}
+
+
+def _with_tables(settings: Settings, folder: Path, changes: Settings) -> Settings:
+    """Move several sources, or the files of a folder, from `data.source` into `tables`."""
+    data = settings.get("data", {})
+    if not isinstance(data, dict):
+        return settings
+    source = data.get("source")
+    is_typed = "data.source" in flattened(changes)
+    start = Path.cwd() if is_typed or "tables" in changes else folder
+    entries = [] if is_typed else settings.get("tables", [])
+    if not isinstance(entries, list):
+        raise InputError("tables should be a list, with an entry for each table")
+    of_tables = data.get("features", "table") == "table"
+    if isinstance(source, list):
+        entries = [*source, *entries]
+    elif entries and source:
+        raise InputError("give either data.source or tables")
+    elif of_tables and isinstance(source, str) and source and not is_named(source):
+        entries = [source] if (start / Path(source).expanduser()).is_dir() else []
+    if not entries:
+        return settings | {"tables": entries}
+    if not of_tables:
+        raise InputError("a study of records takes one --data")
+    entries = [entry if isinstance(entry, dict) else {"source": entry} for entry in entries]
+    data = {"benchmark": True} | data | {"source": ""}
+    return settings | {"data": data, "tables": located_tables(entries, start)}
+
+
 def _build(settings: Settings, folder: Path, changes: Settings, only: Sequence[str]) -> Spec:
     """Make the spec from the settings of a file in `folder`."""
     check_format("it", settings.get("format"), SPEC_FORMAT)
-    settings = merged(settings, changes)
+    settings = _with_tables(merged(settings, changes), folder, changes)
     # A first pass, so that what follows can rely on the types.
     draft = validated(Spec, settings)
 
     # A path in a file is relative to that file, and one on the command line to where it was typed.
     start = dict.fromkeys(flattened(changes), Path.cwd())
-    paths = {"source": _located(draft.data.source, start.get("data.source", folder))}
+    paths = {}
+    if not draft.tables:
+        paths["source"] = _located(draft.data.source, start.get("data.source", folder))
     if draft.data.labels:
         labels = start.get("data.labels", folder) / Path(draft.data.labels).expanduser()
         paths["labels"] = str(labels.resolve())

@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+import re
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal
 
 import tomli_w
@@ -20,6 +22,11 @@ from orchestrator.selection.auto.plan import UNUSED_KEYS, default_repeats
 from orchestrator.selection.settings import AUTO
 
 READING_KEYS = frozenset(f"data.{key}" for key in DataSettings.READING_KEYS)
+
+
+def table_name(source: str) -> str:
+    """Return what one of several tables is called: its file's name without the extension."""
+    return Path(re.sub(r"\.(gz|bz2|xz)$", "", source, flags=re.IGNORECASE)).stem
 
 
 class Variant(AnyVariantSettings):
@@ -46,6 +53,15 @@ class Variant(AnyVariantSettings):
     def parameters(self) -> Settings:
         """Return the same by dotted key, without `data.source`, since the data may move."""
         return flattened(self.in_use() | {"data": self.data_in_use()})
+
+    def identifying(self) -> Settings:
+        """Return the parameters that are not at their defaults, less those of reading a file."""
+        changed = flattened(self.model_dump(exclude_defaults=True))
+        return {
+            key: value
+            for key, value in self.parameters().items()
+            if key in changed and key not in READING_KEYS
+        }
 
 
 class Published(Section):
@@ -75,6 +91,7 @@ class Spec(Variant):
     execution: ExecutionSettings = ExecutionSettings()
     statistics: StatisticsSettings = StatisticsSettings()
     published: Published = Published()
+    tables: list[Settings] = Field([], description="several tables, each with its own [data] keys")
     variants: dict[str, Settings] = Field({})
 
     @cached_property
@@ -84,6 +101,15 @@ class Spec(Variant):
         return {
             name: validated(Variant, merged(base, changes), f"variants.{name}.")
             for name, changes in (self.variants or {self.search.method: {}}).items()
+        }
+
+    @cached_property
+    def by_table(self) -> dict[str, "Spec"]:
+        """For each of several tables, by its name, the study of that table alone."""
+        shared = self.model_dump(exclude_unset=True, exclude={"tables"})
+        return {
+            table_name(str(table["source"])): validated(Spec, merged(shared, {"data": table}))
+            for table in self.tables
         }
 
     def run_parameters(self, name: str, outcome: Outcome) -> Settings:
@@ -104,14 +130,7 @@ class Spec(Variant):
 
         Settings at their defaults are left out, so a new setting changes no stored study's hash.
         """
-        variants = {}
-        for name, variant in self.resolved.items():
-            changed = flattened(variant.model_dump(exclude_defaults=True))
-            variants[name] = {
-                key: value
-                for key, value in variant.parameters().items()
-                if key in changed and key not in READING_KEYS
-            }
+        variants = {name: variant.identifying() for name, variant in self.resolved.items()}
         identity = json.dumps([data_digest, self.name, self.seed, variants], sort_keys=True)
         return hashlib.sha256(identity.encode()).hexdigest()
 
@@ -122,6 +141,8 @@ class Spec(Variant):
         settings = merged(settings, self.model_dump(exclude_unset=True, exclude_none=True))
         study_wide = self.model_dump(exclude=set(Variant.model_fields), exclude_none=True)
         settings = merged(settings, study_wide)
+        if not self.tables:
+            del settings["tables"]
         # The variants come last in the file.
         settings["variants"] = settings.pop("variants")
         return tomli_w.dumps(settings)

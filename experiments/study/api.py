@@ -13,6 +13,7 @@ from experiments.io.writing import write_text
 from experiments.results.folder import feature_rows, run_rows
 from experiments.specs.loading import load_spec
 from experiments.study.conduct import conduct
+from experiments.study.several_tables import conduct_on_tables
 from orchestrator.scoring.outcome import Task
 from orchestrator.tracking.tracker import Tracker
 
@@ -41,7 +42,7 @@ class StudyResult:
 
 def run_study(
     experiment: str | Path,
-    data: str | Path | pd.DataFrame | None = None,
+    data: str | Path | pd.DataFrame | Sequence[str | Path] | None = None,
     *,
     label: str | int | None = None,
     group: str | None = None,
@@ -57,6 +58,7 @@ def run_study(
     repeats: int | None = None,
     seed: int | None = None,
     only: Sequence[str] = (),
+    searchers: Sequence[str] = (),
     settings: Mapping[str, object] | None = None,
     out: str | Path | None = None,
     workers: int | None = None,
@@ -69,8 +71,9 @@ def run_study(
     ----------
     experiment : str or Path
         The name of a built-in study, or the path of a spec.
-    data : str, Path or DataFrame, optional
+    data : str, Path, DataFrame or list of paths, optional
         A table, a folder of records, a database's name or "simulated". By default the spec's.
+        A list or a folder of tables makes a study of several tables.
     label : str or int, optional
         Of a table: the column to predict, by its name, its position from 1, or "last".
     group : str, optional
@@ -101,6 +104,8 @@ def run_study(
         The seed of the study. By default the spec's.
     only : sequence of str, optional
         The variants to run. By default all.
+    searchers : sequence of str, optional
+        Import paths of searchers. Each adds a variant.
     settings : mapping, optional
         Values by dotted key, like `--set`.
     out : str or Path, optional
@@ -122,7 +127,7 @@ def run_study(
         If the spec or the data cannot be used.
     """
     arguments = {
-        "data.source": _as_path(data),
+        "data.source": _as_source(data),
         "data.label": label,
         "data.group": group,
         "data.group_pattern": group_pattern,
@@ -139,19 +144,41 @@ def run_study(
     }
     changes = dict(settings or {})
     changes |= {key: value for key, value in arguments.items() if value is not None}
-    spec = load_spec(experiment, changes, _as_list(only))
+    spec = load_spec(experiment, changes, _as_list(only), _as_list(searchers))
+    folder = Path(out) if out else None
     with Tracker(tracking_uri) as tracker:
-        study = conduct(spec, tracker, Path(out) if out else None, workers, address)
-
+        if spec.tables:
+            output = conduct_on_tables(spec, tracker, folder, workers, address)
+            summary = output.summary.as_json()
+            return _result(output.run_rows, output.feature_rows, summary, output.folder)
+        study = conduct(spec, tracker, folder, workers, address)
     simulated = study.summary.data.simulated
-    runs = _as_frame(run_rows(study.runs, simulated))
-    runs["features"] = runs["features"].map(";".join)
-    features = _as_frame(feature_rows(study.features, simulated))
-    return StudyResult(runs, features, study.summary.as_json(), study.folder)
+    runs, features = run_rows(study.runs, simulated), feature_rows(study.features, simulated)
+    return _result(runs, features, study.summary.as_json(), study.folder)
+
+
+def _result(
+    runs: Sequence[Sequence[object]],
+    features: Sequence[Sequence[object]],
+    summary: dict[str, Any],
+    folder: Path,
+) -> StudyResult:
+    runs_frame = _as_frame(runs)
+    runs_frame["features"] = runs_frame["features"].map(";".join)
+    return StudyResult(runs_frame, _as_frame(features), summary, folder)
 
 
 def _as_list(names: Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
+
+
+def _as_source(
+    data: str | Path | pd.DataFrame | Sequence[str | Path] | None,
+) -> str | list[str] | None:
+    if isinstance(data, Sequence) and not isinstance(data, str):
+        paths = [str(_as_path(table)) for table in data]
+        return paths[0] if len(paths) == 1 else paths
+    return _as_path(data)
 
 
 def _as_path(table: str | Path | pd.DataFrame | None) -> str | None:

@@ -14,16 +14,17 @@ from experiments.results.findings import BaselineFindings, Findings
 from experiments.results.folder import claim
 from experiments.results.report.verdict import study_cautions
 from experiments.results.write import StudyOutput, write_results
-from experiments.specs.spec import Spec, Variant
+from experiments.specs.spec import Spec, Variant, table_name
 from experiments.study.baselines import run_baselines
 from experiments.study.changed_reading import explain_changed_reading
 from experiments.study.evidence import weigh_evidence
 from experiments.study.final_models import final_features, fit_final_models
+from experiments.study.growth import Parts, claim_growing
 from experiments.study.identity import identify
 from experiments.study.notices import noting_warnings
 from experiments.study.outdated_runs import set_aside_outdated_runs
 from experiments.study.reporting import StudyObserver, begin_tracking, end_tracking
-from experiments.study.study_data import StudyData, check_variants, measure
+from experiments.study.study_data import StudyData, measure, open_source
 from orchestrator.errors import InputError
 from orchestrator.runtime.execution import Execution, execute
 from orchestrator.runtime.jobs import RoleKind
@@ -57,20 +58,23 @@ def conduct(
     StudyOutput
         Jobs that failed raise nothing. They are listed in its summary.
     """
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers must be 1 or more, got {workers}")
+    check_workers(workers)
     variants = spec.resolved
     notices: list[str] = []
     with noting_warnings(notices):
-        kept = [name for variant in variants.values() for name in variant.search.keep]
-        source = spec.kind.open(spec.data, kept)
-        check_variants(source, variants, spec.seed)
+        source = open_source(spec)
     identity = identify(spec, source.digest, out)
     digest, folder = identity.digest, identity.folder
     explain_changed_reading(spec, source, identity)
 
+    if spec.data.benchmark:
+        parts = Parts.of(spec, {table_name(spec.data.source): source.digest})
+        claimed = claim_growing(identity, parts, look_beside=out is None)
+    else:
+        claimed = claim(folder, digest, identity.plug_ins)
+
     with (
-        claim(folder, digest, identity.plug_ins) as folder_id,
+        claimed as folder_id,
         LazyPool(address, workers, spec.execution.attempts, _use_gpu(variants.values())) as pool,
         ThreadPoolExecutor(1) as meanwhile,
     ):
@@ -111,6 +115,12 @@ def conduct(
         output = end_tracking(tracker, output, data)
         stopping.result()
     return output
+
+
+def check_workers(workers: int | None) -> None:
+    """Refuse a number of workers that could do nothing."""
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers must be 1 or more, got {workers}")
 
 
 def _run_jobs(

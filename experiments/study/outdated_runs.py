@@ -39,10 +39,20 @@ def set_aside_outdated_runs(folder: Path, plans: Plans, folder_id: str) -> str:
     if not outdated:
         return folder_id
 
-    numbered = (folder / f"earlier-{number}" for number in itertools.count(1))
-    earlier = next(path for path in numbered if not (path / "summary.json").exists())
-    kept = ""
+    had_results = (folder / "summary.json").exists()
+    log.warning(
+        "The stored runs of %s rest on values, or a method, that this release has corrected. "
+        "They are run again, and not mixed with the new ones.%s",
+        listing(outdated),
+        f" The earlier results are whole in {_free_subfolder(folder).name}." if had_results else "",
+    )
+    return set_aside(folder)
+
+
+def set_aside(folder: Path) -> str:
+    """Move a folder's results, if it has any, into `earlier-N`. Return the folder's new id."""
     if (folder / "summary.json").exists():
+        earlier = _free_subfolder(folder)
         earlier.mkdir(exist_ok=True)
         for name in _COPIED:
             if (folder / name).exists():
@@ -50,13 +60,11 @@ def set_aside_outdated_runs(folder: Path, plans: Plans, folder_id: str) -> str:
         for name in _MOVED:
             if (folder / name).exists():
                 (folder / name).rename(earlier / name)
-        kept = f" The earlier results and models are whole in {earlier.name}."
-    log.warning(
-        "The stored runs of %s rest on values, or a method, that this release has corrected. "
-        "They are run again, and not mixed with the new ones.%s",
-        listing(outdated),
-        kept,
-    )
     identity = read_identity(folder) | {"id": uuid.uuid4().hex}
     write_json(folder / "study.json", identity)
     return identity["id"]
+
+
+def _free_subfolder(folder: Path) -> Path:
+    numbered = (folder / f"earlier-{number}" for number in itertools.count(1))
+    return next(path for path in numbered if not (path / "summary.json").exists())

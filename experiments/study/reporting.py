@@ -89,24 +89,39 @@ def begin_tracking(
         The output folder, by whose id a resumed study finds its runs again.
     """
     about = data.summary()
-    short_id = f"{name}-{digest[:8]}"
-    tags = {
-        "study": f"{short_id} (simulated)" if about.simulated else short_id,
-        "hivesift.study": digest,
-        "data": about.name,
-        "data_hash": about.hash,
-        "simulated": str(about.simulated).lower(),
-        "hivesift.version": __version__,
-    }
-    first, *others = parameters.values()
-    shared = {
-        key: value for key, value in first.items() if all(o.get(key) == value for o in others)
-    }
+    tags = study_tags(name, digest, about.name, about.hash, about.simulated)
     title = f"{name} on {about.name}"
     if about.simulated and "simulated" not in about.name:
         title += " (simulated)"
-    data_input = DataInput(about.name, about.hash, data_columns(data), about.rows, about.groups)
-    tracker.begin(folder, name, folder_id, tags, shared, parameters, title, data_input)
+    shared = shared_parameters(parameters)
+    tracker.begin(folder, name, folder_id, tags, shared, parameters, title, data_input(data))
+
+
+def study_tags(
+    name: str, digest: str, data_name: str, data_hash: str, simulated: bool
+) -> dict[str, str]:
+    """Return the tags of a study's runs, from its name and identity and those of its data."""
+    short_id = f"{name}-{digest[:8]}"
+    return {
+        "study": f"{short_id} (simulated)" if simulated else short_id,
+        "hivesift.study": digest,
+        "data": data_name,
+        "data_hash": data_hash,
+        "simulated": str(simulated).lower(),
+        "hivesift.version": __version__,
+    }
+
+
+def shared_parameters(parameters: Mapping[str, Settings]) -> Settings:
+    """Return the settings that are the same in all variants."""
+    first, *others = parameters.values()
+    return {key: value for key, value in first.items() if all(o.get(key) == value for o in others)}
+
+
+def data_input(data: StudyData) -> DataInput:
+    """Return what MLflow is told of a study's data."""
+    about = data.summary()
+    return DataInput(about.name, about.hash, data_columns(data), about.rows, about.groups)
 
 
 def end_tracking(tracker: Tracker, output: StudyOutput, data: StudyData) -> StudyOutput:
@@ -127,16 +142,21 @@ def end_tracking(tracker: Tracker, output: StudyOutput, data: StudyData) -> Stud
         [output.folder / name for name in RESULT_FILES],
         [_model_file(output.folder, name, data) for name in fitted],
     )
+    return replace(output, tracking_uri=logged_uri(tracker, problem))
+
+
+def logged_uri(tracker: Tracker, problem: str | None) -> str | None:
+    """Return the store's address without secrets or, after a `problem`, warn and return None."""
     shown_uri = redact(tracker.uri, tracker.uri)
     if not problem:
-        return replace(output, tracking_uri=shown_uri)
+        return shown_uri
     log.warning(
         "The results are complete, but MLflow at %s is not (%s). "
         "Run the same command again to fill it in.",
         shown_uri,
         problem,
     )
-    return output
+    return None
 
 
 def _model_file(folder: Path, variant: str, data: StudyData) -> ModelFile:

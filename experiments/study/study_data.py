@@ -13,7 +13,7 @@ from experiments.kinds.extraction import Extraction
 from experiments.kinds.kind import Source
 from experiments.kinds.registry import KINDS
 from experiments.results.summary import DataSummary
-from experiments.specs.spec import Variant
+from experiments.specs.spec import Spec, Variant
 from orchestrator.errors import InputError
 from orchestrator.runtime.jobs import Plan, Plans
 from orchestrator.runtime.pool import Pool
@@ -82,6 +82,16 @@ class StudyData:
         except InputError:
             # With a cached table, a study can run although a record has since become unreadable.
             return None
+
+
+def open_source(spec: Spec) -> Source:
+    """Open a study's input, and refuse all that can be found wrong before the workers start."""
+    variants = spec.resolved.values()
+    kept = [name for variant in variants for name in variant.search.keep]
+    n_folds = max(max(one.protocol.outer_folds, one.protocol.search_folds) for one in variants)
+    source = spec.kind.open(spec.data, kept, n_folds)
+    check_variants(source, spec.resolved, spec.seed)
+    return source
 
 
 def check_variants(source: Source, variants: Mapping[str, Variant], seed: int) -> None:

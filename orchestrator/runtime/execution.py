@@ -67,6 +67,7 @@ def execute(
     pool: Callable[[], Pool],
     settings: ExecutionSettings,
     observer: Observer,
+    keep_predictions: bool = True,
 ) -> Execution:
     """Run the jobs of a study that are not in its journal yet.
 
@@ -84,6 +85,8 @@ def execute(
         Placement and time limits.
     observer
         Is told of progress, and of each run.
+    keep_predictions
+        Whether the runs keep their held-out predictions, which are most of their memory.
 
     Returns
     -------
@@ -94,7 +97,8 @@ def execute(
         return [job for job in jobs if journal_key(plans, job) not in journal]
 
     def assemble(variant: str, repeat: int) -> None:
-        runs.append(run_from_journal(plans, journal, variant, repeat))
+        run = run_from_journal(plans, journal, variant, repeat)
+        runs.append(run if keep_predictions else replace(run, predictions=None))
         observer.assembled(runs[-1])
 
     while not unfinished(_jobs_of(plans, repeats)):

@@ -6,7 +6,7 @@ each with a `Reply`.
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 
@@ -85,6 +85,8 @@ class BeginStudy:
         The parent's name, with which each child's ends.
     data
         The input of the parent and its children.
+    tables
+        In a study of several tables, the input of each one's children, by the table's name.
     """
 
     folder: str
@@ -95,11 +97,15 @@ class BeginStudy:
     variants: Mapping[str, Mapping[str, object]]
     title: str
     data: DataInput | None = None
+    tables: Mapping[str, DataInput] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class LogRun:
-    """Log one repeat of one variant as a child run. The attributes are those of `Run`."""
+    """Log one repeat of one variant as a child run.
+
+    The attributes are those of `Run`, and in a study of several tables the name of its `table`.
+    """
 
     variant: str
     repeat: int
@@ -107,6 +113,7 @@ class LogRun:
     features: Sequence[str]
     curves: Mapping[str, Sequence[tuple[int, float]]]
     older: bool = False
+    table: str | None = None
 
 
 @dataclass(frozen=True)
@@ -166,6 +173,8 @@ def decode_message(line: str) -> Message:
     type_name, fields = json.loads(line)
     if data := fields.get("data"):
         fields["data"] = DataInput(**_with_columns(data, "columns"))
+    for name, table in fields.get("tables", {}).items():
+        fields["tables"][name] = DataInput(**_with_columns(table, "columns"))
     if models := fields.get("models"):
         fields["models"] = [ModelFile(**_with_columns(one, "inputs", "outputs")) for one in models]
     return _MESSAGE_TYPES[type_name](**fields)

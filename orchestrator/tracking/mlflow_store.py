@@ -11,7 +11,7 @@ import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from orchestrator.tracking.messages import BeginStudy, DataInput, EndStudy, LogRun, ModelFile
 from orchestrator.tracking.model_folder import column_specs, write_model_folder
@@ -227,31 +227,37 @@ class StudyLog:
         self._client = client
         self._title = study.title
         self._variants = study.variants
+        self._experiment_name = study.experiment
+        self._tables = study.tables
         self._experiment = self._experiment_id(study.experiment)
         self._tags = {**study.tags, _FOLDER_TAG: uuid.UUID(study.study_id).hex}
         self._earlier = self._earlier_runs()
-        # The parent is the run that has neither a variant nor a repeat.
-        earlier_parent = self._earlier.pop((None, None), None)
+        # The parent is the run that has no table, variant or repeat.
+        earlier_parent = self._earlier.pop((None, None, None), None)
         self._parent = earlier_parent or self._create(run_name(study.title), {})
         self._parent_id = self._parent.info.run_id
         client.update_run(self._parent_id, status="RUNNING")
         self._rename(self._parent, study.tags["study"], run_name(study.title))
         self._record(self._parent, study.parameters, [])
-        self._child_input = None
-        if study.data:
-            data_input = _dataset_input(study.data)
-            self._add_input(self._parent, data_input)
-            if len(study.data.columns) <= _MOST_COLUMNS_FOR_CHILDREN:
-                self._child_input = data_input
+        # By table. The only data of a study without several tables go under None.
+        self._child_inputs: dict[str | None, DatasetInput] = {}
+        inputs: Mapping[Any, DataInput] = {None: study.data} if study.data else study.tables
+        datasets = {table: _dataset_input(data) for table, data in inputs.items()}
+        if datasets:
+            client.log_inputs(self._parent_id, list(datasets.values()))
+        for table, data in inputs.items():
+            if len(data.columns) <= _MOST_COLUMNS_FOR_CHILDREN:
+                self._child_inputs[table] = datasets[table]
 
     def log_run(self, run: LogRun) -> None:
         """Add a child run, or complete one that was interrupted. A finished one is kept."""
-        name = run_name(self._title, run.variant, run.repeat)
-        child = self._earlier.pop((run.variant, str(run.repeat)), None)
+        title = f"{self._experiment_name} on {run.table}" if run.table else self._title
+        name = run_name(title, run.variant, run.repeat)
+        child = self._earlier.pop((run.table, run.variant, str(run.repeat)), None)
         if child is None:
             child = self._create(name, self._child_tags(run))
         self._rename(child, f"{run.variant} #{run.repeat}", name)
-        self._add_input(child, self._child_input)
+        self._add_input(child, self._child_inputs.get(run.table))
         if child.info.status == "FINISHED":
             return
         points = [_Point(score, value, step=0) for score, value in run.scores.items()]
@@ -278,7 +284,7 @@ class StudyLog:
 
     def _child_tags(self, run: LogRun) -> dict[str, str]:
         variant_place = list(self._variants).index(run.variant)
-        return {
+        tags = {
             "variant": run.variant,
             "repeat": str(run.repeat),
             "features": ";".join(run.features)[:_LONGEST_VALUE],
@@ -286,6 +292,10 @@ class StudyLog:
             _ROW_TAG: f"{variant_place} {run.repeat}",
             _PARENT_TAG: self._parent_id,
         }
+        if run.table:
+            data = self._tables[run.table]
+            tags |= {"table": run.table, "data": data.name, "data_hash": data.digest}
+        return tags
 
     def _rename(self, run: MlflowRun, older_name: str, name: str) -> None:
         """Replace the name that an earlier release gave. One that the user gave is kept."""
@@ -304,8 +314,8 @@ class StudyLog:
         address = f"runs:/{self._parent_id}/{model.artifact_path}"
         self._client.set_tag(self._parent_id, variant_key(model.variant, "model"), address)
 
-    def _earlier_runs(self) -> dict[tuple[str | None, str | None], MlflowRun]:
-        """Return the study's stored runs by variant and repeat, and delete any duplicates."""
+    def _earlier_runs(self) -> dict[tuple[str | None, ...], MlflowRun]:
+        """Return the stored runs by table, variant and repeat, and delete any duplicates."""
 
         def most_complete_first(run: MlflowRun) -> tuple[bool, bool]:
             return run.info.status != "FINISHED", not run.data.params
@@ -314,7 +324,7 @@ class StudyLog:
         found = all_runs(self._client, self._experiment, condition)
         earlier = {}
         for run in sorted(found, key=most_complete_first):
-            key = run.data.tags.get("variant"), run.data.tags.get("repeat")
+            key = tuple(run.data.tags.get(tag) for tag in ("table", "variant", "repeat"))
             if key in earlier:
                 # A request that was retried after its answer got lost has left a twin.
                 self._client.delete_run(run.info.run_id)

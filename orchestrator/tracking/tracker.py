@@ -115,6 +115,7 @@ class Tracker:
         variants: Mapping[str, Mapping[str, object]],
         title: str | None = None,
         data: DataInput | None = None,
+        tables: Mapping[str, DataInput] | None = None,
     ) -> None:
         """Open the parent run. `BeginStudy` documents the parameters.
 
@@ -123,13 +124,25 @@ class Tracker:
         self._begun = True
         title = title or experiment
         self._send(
-            BeginStudy(str(folder), experiment, study_id, tags, parameters, variants, title, data)
+            BeginStudy(
+                str(folder),
+                experiment,
+                study_id,
+                tags,
+                parameters,
+                variants,
+                title,
+                data,
+                tables or {},
+            )
         )
 
-    def log(self, run: "Run") -> None:
+    def log(self, run: "Run", table: str | None = None) -> None:
         """Log a run as a child of the parent, unless the store already has it."""
         scores = run.scores | {"seconds": run.seconds}
-        self._send(LogRun(run.variant, run.repeat, scores, run.features, run.curves, run.older))
+        self._send(
+            LogRun(run.variant, run.repeat, scores, run.features, run.curves, run.older, table)
+        )
 
     def end(
         self,

@@ -43,8 +43,8 @@ class HRVKind(ClassifyingKind[HRVSettings]):
     def simulation(self) -> Cohort:
         return simulated_paf()
 
-    def open(self, data: HRVSettings, kept: Sequence[str] = ()) -> CohortSource:
-        source = super().open(data, kept)
+    def open(self, data: HRVSettings, kept: Sequence[str] = (), n_folds: int = 0) -> CohortSource:
+        source = super().open(data, kept, n_folds)
         if not data.annotator:
             return source
         # A cohort's own hash covers only the usual annotators.

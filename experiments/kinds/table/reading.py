@@ -14,6 +14,7 @@ from experiments.io.tables.labels import read_groups, read_labels
 from experiments.io.tables.merged_classes import listed_rows, new_class_names, renamed
 from experiments.io.tables.notation import Notation
 from experiments.io.tables.numeric_labels import is_quantity, read_numeric_labels
+from experiments.io.text import fold
 from experiments.kinds.column_matching import Origin, origins_as_extras
 from experiments.kinds.extraction import Extraction, TableNotes
 from experiments.kinds.settings import DataSettings
@@ -21,7 +22,7 @@ from experiments.kinds.table.columns import read_features
 from experiments.kinds.table.guards import suspicions
 from experiments.kinds.table.roles import left_out_columns
 from experiments.kinds.table_form import TableForm, read_table
-from orchestrator.errors import InputError, counted
+from orchestrator.errors import InputError, counted, listing
 from orchestrator.scoring.classes import Classes
 from orchestrator.scoring.numbers import Numbers
 from orchestrator.scoring.outcome import Outcome
@@ -30,7 +31,7 @@ from orchestrator.table import FeatureTable, encode
 log = logging.getLogger("hivesift")
 
 
-def user_table(data: DataSettings, kept: Sequence[str] = ()) -> Extraction:
+def user_table(data: DataSettings, kept: Sequence[str] = (), n_folds: int = 0) -> Extraction:
     """Read a file into a table, and log what was assumed and what looks like a leak.
 
     Parameters
@@ -39,6 +40,8 @@ def user_table(data: DataSettings, kept: Sequence[str] = ()) -> Extraction:
         The file, how to read it, and which columns are the label, the subject or ignored.
     kept
         Names and patterns of columns that are features even if they look like bookkeeping.
+    n_folds
+        With `data.benchmark`, a class with fewer subjects than this is left out.
 
     Returns
     -------
@@ -55,15 +58,20 @@ def user_table(data: DataSettings, kept: Sequence[str] = ()) -> Extraction:
     whole = read_table(Path(data.source), data, data.label, data.label)
     grid = whole.grid
     label_column = grid.find(whole.label or data.label)
-    group_column = grid.find(data.group) if data.group else None
+    group_column = _group_column(grid, data)
     if group_column == label_column:
         raise InputError("--label and --group name the same column")
 
     # The grid comes back without the rows that have no label, or one that is not wanted.
     grid, new_names = _chosen_classes(grid, label_column, data)
     grid, labels, outcome, notation = _labels(grid, label_column, data)
+    if data.benchmark and len(outcome.classes) > 2:
+        subjects = encode(_owners(grid, group_column, data) or range(len(labels)))
+        is_rare = _of_rare_classes(grid, labels, subjects, outcome.classes, n_folds)
+        if is_rare.any():
+            grid, labels, outcome, notation = _labels(grid.where(~is_rare), label_column, data)
     row_numbers = np.searchsorted(whole.grid.lines, grid.lines) + 1
-    owners = [] if group_column is None else read_groups(grid, group_column, data.group_pattern)
+    owners = _owners(grid, group_column, data)
     subjects = encode(owners or range(len(labels)))
 
     others = [at for at in range(len(grid.names)) if at not in (label_column, group_column)]
@@ -89,6 +97,43 @@ def user_table(data: DataSettings, kept: Sequence[str] = ()) -> Extraction:
     own_columns = [name for name in grid.names if name not in whole.from_second]
     form = TableForm(label, new_names, [] if grid.has_header else own_columns, notation)
     return Extraction(table, extras={**origins_as_extras(origins), **form.as_extras()}, notes=notes)
+
+
+def _group_column(grid: Grid, data: DataSettings) -> int | None:
+    if not data.group:
+        return None
+    if data.benchmark and fold(data.group) == "subject" and not grid.has(data.group):
+        return None
+    return grid.find(data.group)
+
+
+def _owners(grid: Grid, column: int | None, data: DataSettings) -> list[str]:
+    """Return each row's subject, or nothing if the table names none."""
+    return [] if column is None else read_groups(grid, column, data.group_pattern)
+
+
+def _of_rare_classes(
+    grid: Grid, labels: np.ndarray, subjects: np.ndarray, classes: Sequence[str], n_folds: int
+) -> np.ndarray:
+    """Return whether a row's class has fewer subjects than folds, and name such classes.
+
+    `labels`, `subjects` and the result have shape (n_rows,).
+    """
+    codes = range(len(classes))
+    rare = [code for code in codes if len(np.unique(subjects[labels == code])) < n_folds]
+    if len(rare) > len(classes) - 2:
+        # Nothing would be left to tell apart. The plan's own check names the cause.
+        rare = []
+    is_rare = np.isin(labels, rare)
+    if rare:
+        log.warning(
+            "%s: left out the class %s (%s), which cannot fill %d folds.",
+            grid.path.name,
+            printable(listing(f"'{classes[code]}'" for code in rare)),
+            counted(int(is_rare.sum()), "row"),
+            n_folds,
+        )
+    return is_rare
 
 
 def _chosen_classes(grid: Grid, column: int, data: DataSettings) -> tuple[Grid, dict[str, str]]:

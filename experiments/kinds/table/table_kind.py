@@ -35,13 +35,13 @@ class TableKind(Kind[DataSettings, TableSource]):
         # It adds no keys. Its table is decided by those that say how a file is read.
         return tuple(key for key in DataSettings.READING_KEYS if key not in ("source", "labels"))
 
-    def open(self, data: DataSettings, kept: Sequence[str] = ()) -> TableSource:
+    def open(self, data: DataSettings, kept: Sequence[str] = (), n_folds: int = 0) -> TableSource:
         if is_named(data.source):
             raise InputError(
                 f"'{data.source}' holds ECG records, not a table. "
                 "Give --data a file, or set data.features"
             )
-        extraction = user_table(data, kept)
+        extraction = user_table(data, kept, n_folds)
         return TableSource(Path(data.source).name, extraction.table.digest, extraction)
 
     def outline(self, source: TableSource, data: DataSettings) -> FeatureTable:
