@@ -1,4 +1,4 @@
-"""`python -m experiments.compare`: ANOVA and post-hoc tests over any runs."""
+"""`python -m experiments.compare`: ANOVA, post-hoc tests and ranks over any runs."""
 
 import json
 import logging
@@ -10,7 +10,9 @@ from typer import Argument, Option
 from experiments.console.launch import guarded, launch
 
 if TYPE_CHECKING:
-    from experiments.results.pooling import PooledComparison
+    from experiments.display.text_table import TextTable
+    from experiments.results.pooling import AnyComparison
+    from experiments.statistics.across_tables import AcrossTables
 
 log = logging.getLogger("hivesift")
 
@@ -43,18 +45,18 @@ def command(
     sheet: Annotated[str | None, Option(help="Of a workbook.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print only JSON.")] = False,
 ) -> None:
-    """Compare groups of runs by ANOVA and post-hoc tests.
+    """Compare groups of runs by ANOVA and post-hoc tests, and by their ranks across tables.
 
     \b
     Examples:
       hivesift compare results/paf_ga-1a2b3c4d --metric search_score
       hivesift compare paf_ga paf_ga_mlp --format latex
+      hivesift compare results/shootout-1a2b3c4d --metric fitness
       hivesift compare runs.xlsx --by method --metric accuracy
     """
     # The imports of this file are inside its functions, so that `--help` need not wait for them.
-    from experiments.results.json_records import as_json as plain_dict
     from experiments.results.observations import FileForm, read_runs
-    from experiments.results.pooling import compare_runs
+    from experiments.results.pooling import compare_runs, comparison_json
     from orchestrator.tracking.tracker import chosen_uri, redact
 
     uri = chosen_uri(tracking_uri)
@@ -81,13 +83,13 @@ def command(
     _save(comparison, sources, ["hivesift", "compare", *sources, *flags], out)
 
     if as_json:
-        print(json.dumps(plain_dict(comparison), indent=2, allow_nan=False))
+        print(json.dumps(comparison_json(comparison), indent=2, allow_nan=False))
     else:
         _print_tables(comparison, form)
 
 
 def _save(
-    comparison: "PooledComparison", sources: list[str], command_line: list[str], out: Path | None
+    comparison: "AnyComparison", sources: list[str], command_line: list[str], out: Path | None
 ) -> None:
     from experiments.results.comparison_file import comparison_folder, write_comparison
     from experiments.results.report.page import write_report
@@ -101,20 +103,46 @@ def _save(
         log.warning("No report was written: %s", error)
 
 
-def _print_tables(comparison: "PooledComparison", form: str) -> None:
-    from experiments.console import terminal
-    from experiments.display import markup
-    from experiments.display.text_table import TextTable
+def _rank_blocks(across: "AcrossTables") -> "list[str | TextTable]":
+    from experiments.results.report import rank_tables, rank_text
+
+    tables = [
+        rank_tables.ranks_table(across),
+        rank_tables.friedman_table(across),
+        rank_tables.control_table(across),
+        rank_tables.wilcoxon_table(across),
+    ]
+    return [
+        f"{rank_text.rank_headline(across)}.",
+        *rank_text.rank_answers(across),
+        *rank_text.rank_notes(across),
+        *(table for table in tables if table.rows),
+    ]
+
+
+def _anova_blocks(comparison: "AnyComparison") -> "list[str | TextTable]":
+    from experiments.results.pooling import RankedComparison
     from experiments.results.report import tabulation
     from experiments.results.report.verdict import comparison_sentences
 
-    blocks: list[str | TextTable] = [
+    if isinstance(comparison, RankedComparison):
+        return [" ".join([*comparison.notes, f"No ANOVA: {comparison.anova.note}."])]
+    return [
         " ".join(comparison.notes + comparison_sentences(comparison)),
         tabulation.groups_table(comparison.groups, comparison.anova.metric),
         tabulation.anova_table(comparison.anova),
         tabulation.tests_table(comparison.tests),
         tabulation.pairs_table(comparison.pairs),
     ]
+
+
+def _print_tables(comparison: "AnyComparison", form: str) -> None:
+    from experiments.console import terminal
+    from experiments.display import markup
+
+    across = comparison.across_tables
+    blocks = _rank_blocks(across) if across else []
+    blocks += _anova_blocks(comparison)
     if form == "text":
         terminal.show(*blocks)
         return

@@ -73,7 +73,7 @@ def show_study(study: StudyOutput) -> None:
     # These lines are not wrapped, so that a path or a command can be copied.
     print(f"Report: {study.folder / 'report.html'}, beside runs.csv and summary.json")
     if study.tracking_uri:
-        print(f"Every run: {_way_to_browse(study.tracking_uri)}")
+        print(f"Every run: {way_to_browse(study.tracking_uri)}")
 
 
 def _heading(summary: Summary, n_runs: int) -> str:
@@ -117,7 +117,8 @@ def _variants_in_detail(study: StudyOutput) -> list[str | TextTable]:
     ]
 
 
-def _way_to_browse(tracking_uri: str) -> str:
+def way_to_browse(tracking_uri: str) -> str:
+    """Return the command or the address that shows the runs of an MLflow store."""
     if tracking_uri == DEFAULT_URI:
         return "hivesift ui (or make ui)"
     if tracking_uri.startswith("http"):

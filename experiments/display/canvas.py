@@ -101,6 +101,34 @@ def new_axes(xlabel: str = "", ylabel: str = "", height_in: float = 3.2) -> tupl
     return figure, figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
 
 
+def fixed_axes(
+    height_in: float, *, left_in: float, right_in: float, top_in: float, bottom_in: float
+) -> tuple[Figure, Any]:
+    """Start a figure of the standard width with given margins, which spares the slow layout.
+
+    Parameters
+    ----------
+    height_in : float
+        The height of the axes, in inches.
+    left_in, right_in, top_in, bottom_in : float
+        The margins around them.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+    axes : matplotlib.axes.Axes
+    """
+    whole_in = bottom_in + height_in + top_in
+    figure = Figure((_WIDTH_IN, whole_in))
+    figure.subplots_adjust(
+        left=left_in / _WIDTH_IN,
+        right=1 - right_in / _WIDTH_IN,
+        bottom=bottom_in / whole_in,
+        top=1 - top_in / whole_in,
+    )
+    return figure, figure.add_subplot()
+
+
 def named_rows(
     names: Sequence[str], xlabel: str, row_in: float, most_letters: int = 22
 ) -> tuple[Figure, Any]:
@@ -174,8 +202,9 @@ def save(picture: Picture, folder: Path, simulated: bool) -> str:
     if simulated:
         figure.get_axes()[0].set_title("simulated data", loc="right", fontsize=8, color="#555555")
     # The layout is slow, so it is done once and not once for each format.
-    figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
-    figure.set_layout_engine(None)
+    if layout := figure.get_layout_engine():
+        layout.execute(figure)
+        figure.set_layout_engine(None)
 
     # Without dates, the same figure always gives the same bytes.
     buffer = io.StringIO()

@@ -7,10 +7,13 @@ A study:
 - `details.py`: `details.json`, the curves and counts that the report draws
 - `model_files.py`: the final models
 
+A study over several tables: `across/`.
+
 A comparison:
 
 - `observations.py`: reads runs from folders, tables and MLflow
 - `pooling.py`: sorts them into groups and tests those
+- `pooling_by_table.py`: ranks the groups across tables
 - `comparison_file.py`: `comparison.json`
 
 Both:

@@ -5,10 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from experiments.io.formats import FOLDER_FORMAT
+from experiments.io.formats import FOLDER_FORMAT, read_stored
 from experiments.io.writing import write_json
 from experiments.results.json_records import as_json, read_record
-from experiments.results.pooling import PooledComparison
+from experiments.results.pooling import (
+    AnyComparison,
+    PooledComparison,
+    RankedComparison,
+    comparison_json,
+)
 from experiments.results.versions import versions
 from experiments.statistics.comparison import without_paired_p
 from orchestrator.errors import InputError
@@ -61,7 +66,7 @@ def comparison_folder(out: Path | None, command: list[str]) -> Path:
 
 
 def write_comparison(
-    folder: Path, comparison: PooledComparison, sources: Sequence[str], command: Sequence[str]
+    folder: Path, comparison: AnyComparison, sources: Sequence[str], command: Sequence[str]
 ) -> None:
     """Write `comparison.json`.
 
@@ -69,19 +74,20 @@ def write_comparison(
     ----------
     folder : Path
         From `comparison_folder`.
-    comparison : PooledComparison
+    comparison : PooledComparison or RankedComparison
         The figures.
     sources, command : sequence of str
         As in `Provenance`.
     """
     provenance = Provenance(FOLDER_FORMAT, list(sources), list(command), versions())
-    write_json(folder / "comparison.json", as_json(provenance) | as_json(comparison))
+    write_json(folder / "comparison.json", as_json(provenance) | comparison_json(comparison))
 
 
-def read_comparison(folder: Path) -> tuple[PooledComparison, Provenance]:
+def read_comparison(folder: Path) -> tuple[AnyComparison, Provenance]:
     """Read a folder's `comparison.json`. A damaged one raises `InputError`."""
     path = folder / "comparison.json"
+    provenance = read_record(path, Provenance)
+    if "groups" not in read_stored(path):
+        return read_record(path, RankedComparison), provenance
     stored = read_record(path, PooledComparison)
-    return replace(stored, pairs=without_paired_p(stored.pairs, stored.paired)), read_record(
-        path, Provenance
-    )
+    return replace(stored, pairs=without_paired_p(stored.pairs, stored.paired)), provenance

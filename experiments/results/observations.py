@@ -1,17 +1,21 @@
 """Reads the runs to compare from an output folder, a table or an MLflow experiment."""
 
+import contextlib
 import math
 import tempfile
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
+from experiments.io.formats import damaged
 from experiments.io.tables.cells import categories, numbers
 from experiments.io.tables.grid import Grid, read_grid
 from experiments.io.text import fold
 from experiments.io.writing import unescape
-from experiments.results.folder import read_identity
+from experiments.results.across.summary import read_tables_summary
+from experiments.results.folder import holds_several_tables, read_identity
 from experiments.results.predictions_file import PREDICTIONS_FILE, read_predictions
 from experiments.results.summary import read_summary
 from experiments.specs.loading import load_spec
@@ -24,6 +28,10 @@ from orchestrator.tracking.tracker import redact
 
 # In a user's table, the first of these columns that it has says which rows share their folds.
 _REPEAT_COLUMNS = ("repeat", "run", "fold", "seed")
+# The first of these says which table a run is of.
+_TABLE_COLUMNS = ("table", "dataset")
+# Across tables, variants are ranked by these too, beside the metric.
+_SIDE_SCORES = ("search_score", "fitness")
 # An error from a server can be a whole HTML page.
 _LONGEST_CAUSE = 300
 
@@ -54,6 +62,10 @@ class Observation:
         Whether it was run under the rules of format 1.
     predictions : Predictions or None
         The held-out predictions that its value is the score of, if the source has them.
+    table : str or None
+        The table that it ran on, if its source holds several.
+    side_scores : mapping of str to float
+        Its `search_score` and `fitness`, if the source has them.
     """
 
     group: str
@@ -66,6 +78,8 @@ class Observation:
     parameters: Mapping[str, object] = field(default_factory=dict)
     older: bool = False
     predictions: Predictions | None = None
+    table: str | None = None
+    side_scores: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -103,7 +117,8 @@ def read_runs(
     path = Path(source).expanduser()
     if (path / "runs.csv").is_file():
         if read_identity(path):
-            return _from_folder(path, by, metric)
+            read = _from_tables_folder if holds_several_tables(path) else _from_folder
+            return read(path, by, metric)
         path /= "runs.csv"
     if path.is_file():
         return _from_file(path, by, metric, form or FileForm())
@@ -115,13 +130,25 @@ def _from_file(path: Path, by: str, metric: str, form: FileForm) -> list[Observa
     values = _numbers_in(grid, metric, form.decimal)
     group_column = grid.find(by)
     groups = _names_in(grid, group_column)
-    repeats = _repeats_in(grid)
+    repeats = _names_in_first(grid, _REPEAT_COLUMNS)
+    tables = _names_in_first(grid, [name for name in _TABLE_COLUMNS if name != fold(metric)])
+    side_scores = _side_scores_in(grid, form.decimal)
     study = str(path.resolve())
 
     runs = []
     for row, (group, value, repeat) in enumerate(zip(groups, values, repeats, strict=True)):
         if group is not None:
-            runs.append(Observation(unescape(group), value, repeat, study, origin=str(path)))
+            table = tables[row]
+            run = Observation(
+                unescape(group),
+                value,
+                repeat,
+                study,
+                origin=str(path),
+                table=None if table is None else unescape(table),
+                side_scores=side_scores[row],
+            )
+            runs.append(run)
         elif math.isfinite(value):
             raise InputError(f"{grid.place(row, group_column)}: the group is missing")
     return runs
@@ -141,6 +168,7 @@ def _from_folder(folder: Path, by: str, metric: str) -> list[Observation]:
         row = dict(zip(grid.names, map(unescape, cells), strict=True))
         rows.append(settings.get(row["variant"], {}) | row | {"study": folder.resolve().name})
     values = _numbers_in(grid, metric, decimal=".")
+    side_scores = _side_scores_in(grid, decimal=".")
     groups = _entries(rows, by, str(folder))
     study = read_identity(folder)["study"]
     runs = [
@@ -154,11 +182,50 @@ def _from_folder(folder: Path, by: str, metric: str) -> list[Observation]:
             simulated=data.simulated,
             parameters=row,
             older=summary.format == 1 or (row["variant"], row["repeat"]) in older,
+            side_scores=beside,
         )
-        for row, group, value in zip(rows, groups, values, strict=True)
+        for row, group, value, beside in zip(rows, groups, values, side_scores, strict=True)
         if group is not None
     ]
     return _with_predictions(runs, folder, metric)
+
+
+def _from_tables_folder(folder: Path, by: str, metric: str) -> list[Observation]:
+    spec = load_spec(folder / "spec.toml")
+    tables = read_tables_summary(folder).tables
+    settings = {name: variant.parameters() for name, variant in spec.resolved.items()}
+    grid = read_grid(folder / "runs.csv", "variant")
+    rows: list[dict[str, Any]] = []
+    for cells in grid.cells.tolist():
+        row = dict(zip(grid.names, map(unescape, cells), strict=True))
+        if row.get("table") not in tables:
+            raise damaged(folder / "runs.csv")
+        logged = {
+            "protocol.metric": tables[row["table"]].metric,
+            "seed": spec.seed,
+            "study": folder.resolve().name,
+        }
+        rows.append(settings.get(row["variant"], {}) | row | logged)
+    values = _numbers_in(grid, metric, decimal=".")
+    side_scores = _side_scores_in(grid, decimal=".")
+    groups = _entries(rows, by, str(folder))
+    study = read_identity(folder)["study"]
+    return [
+        Observation(
+            group,
+            value,
+            repeat=row["repeat"],
+            study=study,
+            origin=str(folder),
+            data_hash=tables[row["table"]].data.hash,
+            simulated=tables[row["table"]].data.simulated,
+            parameters=row,
+            table=row["table"],
+            side_scores=beside,
+        )
+        for row, group, value, beside in zip(rows, groups, values, side_scores, strict=True)
+        if group is not None
+    ]
 
 
 def _from_mlflow(experiment: str, by: str, metric: str, uri: str) -> list[Observation]:
@@ -184,7 +251,10 @@ def _from_mlflow(experiment: str, by: str, metric: str, uri: str) -> list[Observ
     by_parent = defaultdict(list)
     for run, group, value in zip(runs, groups, values, strict=True):
         if group is not None:
-            by_parent[run.parent_id].append(_logged_run(run.fields, group, value, experiment))
+            _, scores = run
+            logged = _logged_run(run.fields, group, value, experiment)
+            side_scores = {name: scores[name] for name in _SIDE_SCORES if name in scores}
+            by_parent[run.parent_id].append(replace(logged, side_scores=side_scores))
 
     observations = []
     for parent_id, children in by_parent.items():
@@ -208,6 +278,7 @@ def _logged_run(
         simulated=fields.get("simulated") == "true",
         parameters=fields,
         older="hivesift.study" in fields and fields.get("hivesift.format", "1") == "1",
+        table=fields.get("table"),
     )
 
 
@@ -243,9 +314,22 @@ def _names_in(grid: Grid, column: int) -> list[str | None]:
     return [names[code] if code >= 0 else None for code in codes]
 
 
-def _repeats_in(grid: Grid) -> list[str | None]:
+def _side_scores_in(grid: Grid, decimal: str | None) -> list[dict[str, float]]:
+    """Return those of each row. Nobody asked for them, so a column of text is passed over."""
+    columns = {}
+    for name in grid.names:
+        if fold(name) in _SIDE_SCORES:
+            with contextlib.suppress(InputError):
+                columns[fold(name)] = _numbers_in(grid, name, decimal)
+    return [
+        {name: values[row] for name, values in columns.items()} for row in range(len(grid.cells))
+    ]
+
+
+def _names_in_first(grid: Grid, columns: Sequence[str]) -> list[str | None]:
+    """Return the names in the first of these columns that a table has, or None for each row."""
     header = [fold(name) for name in grid.names]
-    for name in _REPEAT_COLUMNS:
+    for name in columns:
         if name in header:
             return _names_in(grid, header.index(name))
     return [None] * len(grid.cells)

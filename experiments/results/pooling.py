@@ -3,17 +3,26 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
+from experiments.results.json_records import as_json
 from experiments.results.observations import Observation
+from experiments.results.pooling_by_table import rank_across_tables
 from experiments.results.summary import OLDER_RULES
-from experiments.statistics.anova import Untestable
+from experiments.statistics.across_tables import AcrossTables
+from experiments.statistics.anova import NoAnova, Untestable
 from experiments.statistics.comparison import Comparison, compare_groups
 from orchestrator.errors import InputError, listing
 from orchestrator.scoring.predictions import Predictions
 
 # That of five folds. It is assumed for runs that do not tell how they were split.
 _USUAL_TEST_SHARE = 0.2
+_NOT_POOLED = "runs on different tables are not repeats of one measurement"
+_POOLED = (
+    "The ANOVA and Tukey's test take no account of the tables, whose own differences can hide or "
+    "fake those of the variants. Rely on the ranks across tables."
+)
 
 
 @dataclass(frozen=True)
@@ -28,16 +37,46 @@ class PooledComparison(Comparison):
         Whether any run used made-up data.
     notes : list of str
         Warnings for the reader.
+    across_tables : AcrossTables or None
+        The ranks, if the groups ran on several tables.
     """
 
     different_data: bool
     simulated: bool
     notes: list[str]
+    across_tables: AcrossTables | None = None
+
+
+@dataclass(frozen=True)
+class RankedComparison:
+    """A comparison across tables that has no ANOVA. Its `anova` says why.
+
+    The other attributes are those of `PooledComparison`.
+    """
+
+    anova: NoAnova
+    different_data: bool
+    simulated: bool
+    notes: list[str]
+    across_tables: AcrossTables
+
+
+AnyComparison = PooledComparison | RankedComparison
+
+
+def comparison_json(comparison: AnyComparison) -> dict[str, Any]:
+    """Return what `hivesift compare --json` prints. A ranking that was not made has no key."""
+    content = as_json(comparison)
+    if comparison.across_tables is None:
+        del content["across_tables"]
+    elif comparison.across_tables.fitness is None:
+        del content["across_tables"]["fitness"]
+    return content
 
 
 def compare_runs(
     runs: Sequence[Observation], metric: str, test_share: float | None
-) -> PooledComparison:
+) -> AnyComparison:
     """Sort runs into their groups, and test whether those differ.
 
     Parameters
@@ -52,13 +91,47 @@ def compare_runs(
 
     Returns
     -------
-    PooledComparison
+    PooledComparison or RankedComparison
+        The latter for a study over several tables, and for any runs on several tables that cannot
+        support an ANOVA.
 
     Raises
     ------
     InputError
-        If the runs cannot support an ANOVA.
+        If the runs can support neither an ANOVA nor ranks across tables.
     """
+    across = rank_across_tables(_distinct(runs), metric)
+    if across is None:
+        pooled = _by_anova(runs, metric, test_share)
+        if _mixes_tables(runs):
+            note = "Some groups pool runs on different tables, which the tests take for repeats."
+            return replace(pooled, notes=[*pooled.notes, note])
+        return pooled
+
+    if any(run.table and run.data_hash for run in runs):
+        return _by_ranks_alone(runs, across, _NOT_POOLED)
+    try:
+        pooled = _by_anova(runs, metric, test_share)
+    except InputError as reason:
+        return _by_ranks_alone(runs, across, str(reason))
+    return replace(pooled, notes=[*pooled.notes, _POOLED], across_tables=across)
+
+
+def _by_ranks_alone(
+    runs: Sequence[Observation], across: AcrossTables, reason: str
+) -> RankedComparison:
+    return RankedComparison(
+        NoAnova(metric=across.metric, note=reason),
+        different_data=True,
+        simulated=any(run.simulated for run in runs),
+        notes=_notes(runs, across.metric),
+        across_tables=across,
+    )
+
+
+def _by_anova(
+    runs: Sequence[Observation], metric: str, test_share: float | None
+) -> PooledComparison:
     measured = _distinct([run for run in runs if math.isfinite(run.value)])
     if not measured:
         raise InputError(f"no run has a value of {metric}; choose another with --metric")
@@ -87,18 +160,27 @@ def compare_runs(
     except Untestable as reason:
         raise InputError(f"{metric} cannot be compared: {reason}") from None
 
-    n_unmeasured = sum(not math.isfinite(run.value) for run in runs)
     origin_by_data = {run.data_hash: origins[run.study] for run in measured if run.data_hash}
     different_data = len(origin_by_data) > 1
-    simulated = any(run.simulated for run in measured)
-    scored_by = {run.parameters.get("protocol.metric") for run in measured} - {None}
+    return PooledComparison(
+        **vars(comparison),
+        different_data=different_data,
+        simulated=any(run.simulated for run in measured),
+        notes=_notes(runs, metric, list(origin_by_data.values())),
+    )
+
+
+def _notes(runs: Sequence[Observation], metric: str, origins: Sequence[str] = ()) -> list[str]:
+    """Return the warnings on some runs. `origins` has a study for each of their different data."""
+    measured = [run for run in runs if math.isfinite(run.value)]
     notes = []
-    if n_unmeasured:
+    if n_unmeasured := len(runs) - len(measured):
         notes.append(f"Runs without a value of {metric} are left out: {n_unmeasured}.")
-    if different_data:
-        notes.append(f"These studies ran on different data: {listing(origin_by_data.values())}.")
-    if simulated:
+    if len(origins) > 1:
+        notes.append(f"These studies ran on different data: {listing(origins)}.")
+    if any(run.simulated for run in measured):
         notes.append("These runs include SIMULATED data.")
+    scored_by = {run.parameters.get("protocol.metric") for run in measured} - {None}
     if len(scored_by) > 1 and metric.casefold().endswith("_score"):
         metrics = listing(sorted(map(str, scored_by)))
         notes.append(
@@ -107,9 +189,15 @@ def compare_runs(
         )
     if len({run.older for run in measured if run.data_hash}) > 1:
         notes.append(f"Some of these runs were made {OLDER_RULES}.")
-    return PooledComparison(
-        **vars(comparison), different_data=different_data, simulated=simulated, notes=notes
-    )
+    return notes
+
+
+def _mixes_tables(runs: Sequence[Observation]) -> bool:
+    tables_of = defaultdict(set)
+    for run in runs:
+        if run.table:
+            tables_of[run.study, run.group].add(run.table)
+    return any(len(tables) > 1 for tables in tables_of.values())
 
 
 def tested_share(parameters: Mapping[str, object], metric: str) -> float | None:
@@ -152,7 +240,7 @@ def _distinct(runs: Sequence[Observation]) -> list[Observation]:
     for run in runs:
         # Only our own runs can be recognised. Two rows of a user's table may be equal by chance.
         if run.data_hash is not None:
-            identity = (run.study, run.parameters.get("variant"), run.repeat, run.older)
+            identity = (run.study, run.table, run.parameters.get("variant"), run.repeat, run.older)
             if identity in seen:
                 continue
             seen.add(identity)

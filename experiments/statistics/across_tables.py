@@ -1,7 +1,7 @@
 """Every test of whether variants differ over several tables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -26,7 +26,8 @@ class TablesPair:
     difference : float
         The score of `a` less that of `b`, averaged over tables.
     p_wilcoxon, p_holm : float or None
-        Of the signed-rank test, before and after Holm's correction for all pairs. None of one table.
+        Of the signed-rank test, before and after Holm's correction for all pairs. It takes two
+        tables.
     wins, ties, losses : int
         The tables on which `a` is better than `b`, as good, and worse.
     """
@@ -39,6 +40,11 @@ class TablesPair:
     wins: int
     ties: int
     losses: int
+
+    def turned(self) -> "TablesPair":
+        """Return the same comparison from the side of `b`."""
+        swapped = replace(self, a=self.b, b=self.a, wins=self.losses, losses=self.wins)
+        return replace(swapped, difference=-self.difference)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ J. Demšar, "Statistical comparisons of classifiers over multiple data sets", JM
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import stats
@@ -61,8 +62,7 @@ def with_exact_ties(values: np.ndarray, tolerance: np.ndarray | float) -> np.nda
     """
     tolerances = np.broadcast_to(tolerance, values.shape)
     tied = values.astype(float)
-    order = np.argsort(values)
-    for lower, higher in zip(order[:-1], order[1:], strict=True):
+    for lower, higher in pairwise(np.argsort(values)):
         if values[higher] - values[lower] <= max(tolerances[lower], tolerances[higher]):
             tied[higher] = tied[lower]
     return tied

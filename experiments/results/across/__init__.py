@@ -5,6 +5,7 @@
 - `details.py`: `details.json`, with the convergence curves and the warnings
 - `score_tables.py`: the tables by variants, also as LaTeX and CSV
 - `page.py`: the sections of the report, with its Methods from `methods.py`
+- `overview.py`: sentences and tables on the study as a whole, which the terminal shares
 - `convergence_figures.py`: a figure for each table
 
 The sentences, tables and diagrams of ranks, which `compare` shares, are in `report/rank_*.py`.

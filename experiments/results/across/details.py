@@ -75,7 +75,7 @@ def _convergence(findings: TablesFindings, table: str, variants: Sequence[str]) 
             histories[name] = own
     # One axis can show the fitness only if every search was guided by it.
     last_steps = [history[-1] for own in histories.values() for history in own]
-    by_fitness = all(getattr(step, "fitness", None) is not None for step in last_steps)
+    by_fitness = all(step.fitness is not None for step in last_steps)
     curves = {name: _curve(own, by_fitness) for name, own in histories.items()}
     return Convergence("fitness" if by_fitness else "search_score", curves)
 

@@ -87,6 +87,7 @@ def _over_tables(on_tables: Sequence[VariantOnTable]) -> VariantOverTables:
         chance_score=mean("chance_score"),
         n_features=mean("n_features"),
         fitness=mean("fitness"),
+        evaluations=mean("evaluations"),
     )
 
 

@@ -56,6 +56,11 @@ class TableSummary:
     metric: str
     variants: dict[str, VariantOnTable]
 
+    @property
+    def metric_in_words(self) -> str:
+        """The metric as prose writes it, such as "balanced accuracy"."""
+        return "R²" if self.metric == "r2" else self.metric.replace("_", " ")
+
     def means(self, score: str) -> dict[str, float]:
         """Return the mean of a column of `runs.csv`, for each variant that has one."""
         means = {name: figures.mean(score) for name, figures in self.variants.items()}
@@ -70,7 +75,7 @@ class VariantOverTables:
     ----------
     tables, runs : int
         On how many tables it finished a run, and how many runs that makes.
-    search_score, held_out_score, chance_score, n_features, fitness : float or None
+    search_score, held_out_score, chance_score, n_features, fitness, evaluations : float or None
         Means of those tables' means.
     """
 
@@ -81,6 +86,7 @@ class VariantOverTables:
     chance_score: float | None
     n_features: float | None
     fitness: float | None
+    evaluations: float | None
 
 
 @dataclass(frozen=True)

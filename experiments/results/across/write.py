@@ -7,6 +7,7 @@ from typing import Any
 from experiments.io.writing import write_csv, write_json, write_text
 from experiments.results.across.details import tables_details
 from experiments.results.across.findings import TablesFindings
+from experiments.results.across.page import write_tables_report
 from experiments.results.across.score_tables import write_score_tables
 from experiments.results.across.summarise import summarise_tables
 from experiments.results.across.summary import TablesSummary
@@ -16,7 +17,7 @@ from experiments.results.json_records import as_json
 from experiments.specs.spec import Spec
 from experiments.statistics.selection import frequencies
 
-_MAIN_FILES = ("runs.csv", "features.csv", "summary.json", "spec.toml")
+_MAIN_FILES = ("runs.csv", "features.csv", "summary.json", "spec.toml", "report.html")
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,8 @@ def write_tables_results(folder: Path, spec: Spec, findings: TablesFindings) -> 
     score_files = write_score_tables(folder, summary)
     # A summary marks the study as finished, so it follows the files that the report also needs.
     write_json(folder / "summary.json", summary.as_json())
+    # The report is made from the files alone, so `hivesift report` gives the same page later.
+    write_tables_report(folder)
     return TablesOutput(folder, summary, runs, features, (*_MAIN_FILES, *score_files))
 
 

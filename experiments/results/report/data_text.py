@@ -60,16 +60,21 @@ def _subjects(data: DataSummary) -> str:
     return counted(data.groups, "subject")
 
 
-def problems(summary: Summary, notices: Sequence[str]) -> list[str]:
-    """Return a line for all that was left out, failed or was warned of."""
+def left_out(data: DataSummary) -> list[str]:
+    """Return lines on the columns and records that were not used, and why."""
     dropped_for = defaultdict(list)
-    for column, reason in summary.data.dropped.items():
+    for column, reason in data.dropped.items():
         dropped_for[reason].append(column)
     lines = [
         f"Left out ({reason}): {listing(columns, _MOST_NAMED)}."
         for reason, columns in dropped_for.items()
     ]
-    lines += [f"Skipped {name}: {why}" for name, why in summary.data.skipped_because.items()]
+    return lines + [f"Skipped {name}: {why}" for name, why in data.skipped_because.items()]
+
+
+def problems(summary: Summary, notices: Sequence[str]) -> list[str]:
+    """Return a line for all that was left out, failed or was warned of."""
+    lines = left_out(summary.data)
     lines += [
         f"Failed: {job.variant}, repeat {job.repeat}, {job.role}: {job.cause}"
         for job in summary.failed

@@ -6,12 +6,14 @@ from itertools import chain
 
 from experiments.results.comparison_file import Provenance
 from experiments.results.details import Details
-from experiments.results.pooling import PooledComparison
+from experiments.results.pooling import AnyComparison, PooledComparison
 from experiments.results.report import data_text, feature_text, score_figures, tabulation
 from experiments.results.report.feature_figures import spread_pictures
 from experiments.results.report.layout import Page, Section
 from experiments.results.report.methods import LEFT_TO_AUTHORS, methods_paragraph, settings_table
 from experiments.results.report.prediction_figures import prediction_pictures, training_pictures
+from experiments.results.report.rank_sections import rank_sections
+from experiments.results.report.rank_text import TESTS_USED
 from experiments.results.report.search_figures import search_pictures
 from experiments.results.report.standings import metric_explained, standings
 from experiments.results.report.verdict import (
@@ -62,7 +64,7 @@ def study_page(spec: Spec, summary: Summary, details: Details) -> Page:
     )
 
 
-def comparison_page(comparison: PooledComparison, provenance: Provenance) -> Page:
+def comparison_page(comparison: AnyComparison, provenance: Provenance) -> Page:
     """Lay out the report of `hivesift compare`. Call it inside `canvas.drawing`.
 
     Parameters
@@ -74,39 +76,47 @@ def comparison_page(comparison: PooledComparison, provenance: Provenance) -> Pag
     -------
     Page
     """
+    sections = []
+    sizes = []
+    methods = _data_and_versions(", ".join(provenance.sources), provenance.versions)
+    if across := comparison.across_tables:
+        sections += rank_sections(across)
+        sizes.append(counted(max(len(ranking.tables) for ranking in across.rankings), "table"))
+        methods.insert(0, TESTS_USED)
+    if isinstance(comparison, PooledComparison):
+        sections += [_best_group(comparison), _differences(comparison)]
+        n_runs = sum(group.runs for group in comparison.groups.values())
+        sizes += [f"{len(comparison.groups)} groups", f"{n_runs:,} runs"]
+    else:
+        methods.insert(1, f"There is no ANOVA: {comparison.anova.note}.")
+    paragraphs = [*methods, "To repeat the comparison:"]
+    sections.append(
+        Section("methods", "Methods", paragraphs, command=shlex.join(provenance.command))
+    )
+    return Page(
+        title=f"Comparison of {comparison.anova.metric}",
+        subtitle=" · ".join(sizes),
+        simulated=comparison.simulated,
+        cautions=comparison.notes,
+        sections=sections,
+    )
+
+
+def _best_group(comparison: PooledComparison) -> Section:
     groups = comparison.groups
     metric = comparison.anova.metric
     choose, extreme = (min, "lowest") if lower_is_better(metric) else (max, "highest")
     best = choose(groups, key=lambda name: groups[name].mean)
-    sections = [
-        Section(
-            "verdict",
-            comparison_headline(comparison),
-            paragraphs=[
-                f"{best} has the {extreme} mean, {groups[best].mean:.4g}. Being the best of "
-                f"{len(groups)} flatters it."
-            ],
-            pictures=[score_figures.runs_by_group(groups, metric)],
-            tables=[tabulation.groups_table(groups, metric)],
-        ),
-        _differences(comparison),
-        Section(
-            "methods",
-            "Methods",
-            paragraphs=[
-                *_data_and_versions(", ".join(provenance.sources), provenance.versions),
-                "To repeat the comparison:",
-            ],
-            command=shlex.join(provenance.command),
-        ),
-    ]
-    n_runs = sum(group.runs for group in groups.values())
-    return Page(
-        title=f"Comparison of {metric}",
-        subtitle=f"{len(groups)} groups · {n_runs:,} runs",
-        simulated=comparison.simulated,
-        cautions=comparison.notes,
-        sections=sections,
+    title = comparison_headline(comparison)
+    return Section(
+        "verdict",
+        f"Without regard to the tables: {title}" if comparison.across_tables else title,
+        paragraphs=[
+            f"{best} has the {extreme} mean, {groups[best].mean:.4g}. Being the best of "
+            f"{len(groups)} flatters it."
+        ],
+        pictures=[score_figures.runs_by_group(groups, metric)],
+        tables=[tabulation.groups_table(groups, metric)],
     )
 
 
