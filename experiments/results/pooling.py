@@ -182,14 +182,20 @@ def _notes(runs: Sequence[Observation], metric: str, origins: Sequence[str] = ()
         notes.append("These runs include SIMULATED data.")
     scored_by = {run.parameters.get("protocol.metric") for run in measured} - {None}
     if len(scored_by) > 1 and metric.casefold().endswith("_score"):
+        consequence = f"so their {metric} cannot be compared. Name one metric with --metric"
+        if _one_metric_a_table(measured):
+            consequence = "one for each table. Ranks allow for that, but Wilcoxon's test mixes them"
         metrics = listing(sorted(map(str, scored_by)))
-        notes.append(
-            f"These runs were scored by different metrics ({metrics}), "
-            f"so their {metric} cannot be compared. Name one metric with --metric."
-        )
+        notes.append(f"These runs were scored by different metrics ({metrics}), {consequence}.")
     if len({run.older for run in measured if run.data_hash}) > 1:
         notes.append(f"Some of these runs were made {OLDER_RULES}.")
     return notes
+
+
+def _one_metric_a_table(runs: Sequence[Observation]) -> bool:
+    tables = {run.table for run in runs}
+    scorings = {(run.table, run.parameters.get("protocol.metric")) for run in runs}
+    return None not in tables and len(scorings) == len(tables)
 
 
 def _mixes_tables(runs: Sequence[Observation]) -> bool:

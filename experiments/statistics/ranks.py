@@ -36,6 +36,11 @@ class Friedman:
     f: float | None
     p_f: float
 
+    @property
+    def cautious_p(self) -> float:
+        """The larger p-value, on which verdicts rest. On a few tables, F alone is too sure."""
+        return max(self.p, self.p_f)
+
 
 def rounding_errors(scores: np.ndarray) -> np.ndarray:
     """Return how far apart two scores of each table may lie and still be a tie.

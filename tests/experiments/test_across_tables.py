@@ -1,6 +1,7 @@
 """Statistics, files, report and comparison of a study over several tables, from made-up runs."""
 
 import csv
+import itertools
 import json
 from dataclasses import replace
 from xml.etree import ElementTree
@@ -96,6 +97,13 @@ def test_equal_variants_raise_about_one_false_alarm_in_twenty():
     assert 0.03 < np.mean([friedman(each).p_f < 0.05 for each in ranks]) < 0.07
     widest = np.ptp(ranks.mean(axis=1), axis=1)
     assert 0.02 < np.mean(widest >= critical_difference(16, 10)) < 0.07
+
+
+def test_on_three_tables_the_verdict_keeps_its_level_where_f_alone_does_not():
+    orders = list(itertools.permutations([1.0, 2.0, 3.0]))
+    tests = [friedman(np.array(ranks)) for ranks in itertools.product(orders, repeat=3)]
+    assert np.mean([test.p_f < 0.05 for test in tests]) > 0.1
+    assert 0 < np.mean([test.cautious_p < 0.05 for test in tests]) < 0.05
 
 
 def test_means_that_differ_by_rounding_alone_are_ties():

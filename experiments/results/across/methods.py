@@ -90,6 +90,8 @@ def _model_phrase(variant: Variant) -> str:
     if model not in CLASSIFIERS:
         return model
     # A classifier declares its main setting first, such as the k of kNN.
-    main_settings = list(dict(getattr(variant.classifier, model)).items())[:1]
-    details = [f" ({key} = {value})" for key, value in main_settings if value is not None]
-    return CLASSIFIERS[model].description + "".join(details)
+    description = CLASSIFIERS[model].description
+    key, value = next(iter(getattr(variant.classifier, model)), ("", None))
+    if isinstance(value, list | tuple):
+        value = listing(value)
+    return description if value is None else f"{description} ({key} = {value})"

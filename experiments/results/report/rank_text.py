@@ -11,7 +11,7 @@ TESTS_USED = (
     "Variants were ranked on each table by their mean over repeats, and compared across tables as "
     "Demšar (2006) recommends: by Friedman's test, corrected for ties, with Iman and Davenport's "
     f"F, by Nemenyi's critical difference at {SIGNIFICANCE}, and in pairs by Wilcoxon's two-sided "
-    "signed-rank test, without ties and with Holm's correction for all pairs."
+    "signed-rank test, leaving out tied tables and with Holm's correction for all pairs."
 )
 
 _SCORE_NAMES = {"held_out_score": "held-out score", "search_score": "search score"}
@@ -41,7 +41,7 @@ def rank_headline(across: AcrossTables) -> str:
     for ranking in compared:
         leaders = _leaders(ranking)
         who = "all tie" if len(leaders) == len(ranking.mean_ranks) else listing(leaders, 3)
-        if ranking.friedman and ranking.friedman.p_f >= SIGNIFICANCE and who != "all tie":
+        if ranking.friedman and ranking.friedman.cautious_p >= SIGNIFICANCE and who != "all tie":
             who += " (no significant difference)"
         firsts.append(f"by {score_name(ranking.metric)}: {who}")
     return f"Best mean rank {'; '.join(firsts)}"
@@ -93,10 +93,10 @@ def _lead(ranking: Ranking) -> str:
 def _any_difference(ranking: Ranking) -> list[str]:
     if ranking.friedman is None:
         return []
-    p = ranking.friedman.p_f
+    p = ranking.friedman.cautious_p
     finding = "The ranks differ" if p < SIGNIFICANCE else "The ranks do not differ significantly"
     p_text = "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
-    return [f"{finding} (Friedman's test with Iman and Davenport's F, {p_text})."]
+    return [f"{finding} (Friedman's test, {p_text})."]
 
 
 def _against_control(ranking: Ranking) -> list[str]:
