@@ -12,5 +12,6 @@ Start at `plan.py`, which says what each job does.
 - `consensus.py`, `final_model.py`: the model that `predict` uses.
 - `settings.py`, `design.py`, `plugins.py`: the settings, their checks, and the searchers and
   classifiers that they name. `fingerprint.py` notices when such a plug-in is edited.
+- `niapy_plugin.py`: checks the options of a NiaPy algorithm, and makes a searcher of it.
 - `selector.py`: a single search as a scikit-learn estimator. `selector_input.py` reads its input.
 """
