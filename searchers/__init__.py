@@ -10,6 +10,7 @@ Start with `base` (that interface) and `random_search` (its shortest use). Then:
 - `ga`, `bee_colony`, `sequential`, `optuna_samplers`, `fixed`: the other searchers.
 - `particle_swarm`, `grey_wolf`, `whale`, `differential_evolution`, `harris_hawks`, `annealing`:
   the classic metaheuristics. `metaheuristic` is their base, and `transfer` makes moves binary.
+- `weighted_fitness`: the fitness of `search.alpha`. `niapy_bridge`: runs an algorithm of NiaPy.
 - `stepwise`: refines a given subset, for `auto`.
 - `scripted`: a base class for writing a searcher as one generator.
 - `registry`: the name of each searcher in a spec. A new searcher adds one line there.

@@ -49,6 +49,8 @@ class QTPlan(Plan[ResultT]):
         return f"{self.search} {self.classifier} {self.qt}"
 
     def check(self) -> None:
+        if self.search.alpha is not None:
+            raise InputError("search.alpha cannot be used in this study")
         if self.classifier.model not in ("llgmn", "mlp"):
             raise InputError("a QT chain is made of classifier.model 'llgmn' or 'mlp'")
 
