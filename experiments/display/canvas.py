@@ -64,11 +64,14 @@ class Picture:
         From `new_axes`.
     caption : str
         Shown under it, and read out by a screen reader.
+    as_pdf : bool
+        Whether it is also saved as PDF, which takes several times as long as the SVG.
     """
 
     name: str
     figure: Figure
     caption: str
+    as_pdf: bool = True
 
 
 @contextlib.contextmanager
@@ -182,14 +185,14 @@ def short(name: str, most: int = 24) -> str:
 
 
 def save(picture: Picture, folder: Path, simulated: bool) -> str:
-    """Write a picture as SVG and as PDF.
+    """Write a picture as SVG and, unless it declines, as PDF.
 
     Parameters
     ----------
     picture : Picture
         It can be saved only once.
     folder : Path
-        Where the two files go.
+        Where the files go.
     simulated : bool
         Whether to stamp it "simulated data", since it may be shown without its report.
 
@@ -212,8 +215,9 @@ def save(picture: Picture, folder: Path, simulated: bool) -> str:
     figure.savefig(buffer, format="svg", metadata=no_metadata)
     svg = buffer.getvalue()
     write_text(folder / f"{picture.name}.svg", svg)
-    with atomically(folder / f"{picture.name}.pdf") as draft:
-        figure.savefig(draft, format="pdf", metadata={"CreationDate": None})
+    if picture.as_pdf:
+        with atomically(folder / f"{picture.name}.pdf") as draft:
+            figure.savefig(draft, format="pdf", metadata={"CreationDate": None})
 
     # Every figure has groups such as "axes_1", but an id may occur only once in a page.
     element = svg[svg.index("<svg") :]

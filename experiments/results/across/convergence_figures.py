@@ -36,7 +36,8 @@ def convergence_pictures(
             # A table's name may hold anything. The number keeps like names apart.
             word = re.sub(r"[^A-Za-z0-9]+", "_", table)[:_LONGEST_FILE_WORD]
             name = f"{FILE_PREFIX}{place:02}_{word}"
-            yield Picture(name, _figure(table, own, variants), f"Convergence on {table}.")
+            figure = _figure(table, own, variants)
+            yield Picture(name, figure, f"Convergence on {table}.", as_pdf=False)
 
 
 def _figure(table: str, convergence: Convergence, variants: Sequence[str]) -> Figure:

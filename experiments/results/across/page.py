@@ -24,9 +24,8 @@ def write_tables_report(folder: Path) -> Path:
     details = read_tables_details(folder)
     spec = load_spec(folder / "spec.toml")
     # The files are numbered by table, so those of a study with other tables would linger.
-    for extension in ("svg", "pdf"):
-        for stale in (folder / "figures").glob(f"{FILE_PREFIX}[0-9]*.{extension}"):
-            stale.unlink()
+    for stale in (folder / "figures").glob(f"{FILE_PREFIX}[0-9]*.svg"):
+        stale.unlink()
     with canvas.drawing():
         return render(folder, _page(spec, summary, details))
 
