@@ -90,6 +90,9 @@ def _with_tables(settings: Settings, folder: Path, changes: Settings) -> Setting
     if not isinstance(entries, list):
         raise InputError("tables should be a list, with an entry for each table")
     of_tables = data.get("features", "table") == "table"
+    if isinstance(source, list) and source and not of_tables:
+        # Records have one source. As with any option that is given twice, the last one counts.
+        return merged(settings, {"data": {"source": source[-1]}, "tables": []})
     if isinstance(source, list):
         entries = [*source, *entries]
     elif entries and source:
@@ -99,7 +102,7 @@ def _with_tables(settings: Settings, folder: Path, changes: Settings) -> Setting
     if not entries:
         return settings | {"tables": entries}
     if not of_tables:
-        raise InputError("a study of records takes one --data")
+        raise InputError("tables: this study reads records, from one data.source")
     entries = [entry if isinstance(entry, dict) else {"source": entry} for entry in entries]
     data = {"benchmark": True} | data | {"source": ""}
     return settings | {"data": data, "tables": located_tables(entries, start)}

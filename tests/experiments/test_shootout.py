@@ -116,7 +116,7 @@ def test_a_study_grows_by_tables_and_variants_and_redoes_nothing(tables, ray_clu
         shootout(tables, ["pso", "random"], out="out", seed=1)
 
     # Without `out`, a larger study gets a folder of its own, and starts from the smaller's work.
-    Path("results").mkdir()
+    Path("results").mkdir(exist_ok=True)
     Path("out").rename("results/smaller")
     larger = shootout(tables, ["pso", "random", "sa"])
     assert larger.summary["execution"]["resumed"] == 12 * JOBS_A_RUN
