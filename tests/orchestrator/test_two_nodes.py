@@ -103,7 +103,9 @@ def test_both_nodes_work_without_the_data_and_share_one_population(network, undi
     with network.worker():
         network.run(spec, "--out", tmp_path / "all", "--set", "execution.placement=split")
         one = ["--only", "plain", "--repeats", 1, "--set", "protocol={outer_folds=0,shuffles=0}"]
-        one += ["--set", "classifier.model=mlp", "--set", "search.ga={generations=30,patience=30}"]
+        # The search must outlast the start of the second worker, which takes seconds.
+        long_search = "search.ga={generations=150,patience=150}"
+        one += ["--set", "classifier.model=mlp", "--set", long_search]
         network.run(spec, *one, "--out", tmp_path / "one")
     assert_undisturbed(tmp_path / "all", reference)
     assert summary_of(tmp_path / "all")["execution"]["nodes"] == 2
