@@ -1,6 +1,7 @@
 import hashlib
 import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
@@ -8,18 +9,29 @@ from experiments.io.databases.catalogue import open_cohort
 from experiments.io.databases.download import Unavailable
 from tests.commands import ONE_WORKER, QUICK_PAF, hivesift, summary_of
 
-FILES = {name: name.encode() * 50_000 for name in ("n01.hea", "n01.dat", "n01c.dat", "t01.dat")}
+NAMES = ("n01.hea", "n01.dat", "n01c.dat", "t01.dat", "old/n01.dat")
+FILES = {name: name.encode() * 50_000 for name in NAMES}
 
 
 @pytest.fixture
 def mirror(tmp_path, monkeypatch):
     class Mirror(BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"
+
         def do_GET(self):
             name = self.path.removeprefix("/afpdb/1.0.0/")
             server.asked.append(name)
+            server.clients.add(self.client_address)
+            if server.busy.get(name):
+                self.send_response(server.busy[name].pop())
+                self.send_header("Retry-After", "1")
+                self.send_header("Content-Length", "0")
+                self.end_headers()
+                return
             sums = "".join(f"{hashlib.sha256(b).hexdigest()} {n}\n" for n, b in FILES.items())
             body = FILES.get(name) or f"{sums}{'0' * 64} x/../../n02.dat\n".encode()
             fault = server.faults.pop() if name == "n01.dat" and server.faults else None
+            self.close_connection = fault == "cut"
             self.send_response(200)
             self.send_header("Content-Length", str(len(body)))
             self.end_headers()
@@ -28,8 +40,8 @@ def mirror(tmp_path, monkeypatch):
         def log_message(self, *_):
             pass
 
-    with HTTPServer(("127.0.0.1", 0), Mirror) as server:
-        server.asked, server.faults = [], []
+    with ThreadingHTTPServer(("127.0.0.1", 0), Mirror) as server:
+        server.asked, server.faults, server.busy, server.clients = [], [], {}, set()
         threading.Thread(target=server.serve_forever, daemon=True).start()
         monkeypatch.setenv("HIVESIFT_MIRROR", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setenv("HIVESIFT_DATA", str(tmp_path))
@@ -47,6 +59,29 @@ def test_only_the_wanted_files_are_fetched_and_only_once(mirror, tmp_path):
         assert [record.name for record in open_cohort("afpdb").records] == ["n01"]
     assert mirror.asked == ["SHA256SUMS.txt", "n01.hea", "n01.dat"]
     assert stored(tmp_path) == {name: FILES[name] for name in ("n01.hea", "n01.dat")}
+
+
+def test_one_connection_serves_all_files_and_they_get_the_usual_permissions(mirror, tmp_path):
+    open_cohort("afpdb")
+    assert len(mirror.clients) == 1
+    (usual := tmp_path / "usual").touch()
+    assert (tmp_path / "afpdb" / "n01.dat").stat().st_mode == usual.stat().st_mode
+
+
+def test_a_busy_server_is_asked_again_when_it_says(mirror, tmp_path, monkeypatch):
+    waits_s = []
+    monkeypatch.setattr(time, "sleep", waits_s.append)
+    mirror.busy = {"SHA256SUMS.txt": [503], "n01.dat": [429, 503]}
+    open_cohort("afpdb")
+    assert stored(tmp_path)["n01.dat"] == FILES["n01.dat"]
+    assert waits_s == [1, 1, 1]
+
+
+def test_a_server_that_stays_busy_is_given_up(mirror, monkeypatch):
+    monkeypatch.setattr(time, "sleep", lambda _: None)
+    mirror.busy = {"n01.dat": [429] * 20}
+    with pytest.raises(Unavailable, match=r"n01\.dat: 429"):
+        open_cohort("afpdb")
 
 
 @pytest.mark.parametrize(("fault", "cause"), [("cut", "was cut"), ("wrong", "wrong checksum")])

@@ -4,7 +4,7 @@ catalogue
     Finds the cohort that a database's name or a folder stands for.
 cohort
     `Cohort` and `Record`, which every source returns.
-known, download
+known, download, transfer
     The public databases, and fetching them from PhysioNet.
 labelled_folder
     The user's own records, listed in a `labels.csv`.
