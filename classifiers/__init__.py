@@ -17,16 +17,20 @@ subsets in compiled code. Start with `kernel.py` for that interface, then read o
 - `warp.py`: draws in features' long tails, and weighs features.
 - `chain.py`: a chain of networks that finds a point in a sequence.
 - `ridge/`: what `linear/` and `rbf/` share.
-- `networks/`, `simd.py`: building blocks of the compiled kernels.
+- `networks/`, `simd.py`: building blocks of the compiled kernels. `kernel_cache.py` stores them.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from classifiers.kernel_cache import ensure_cache_folder
+
 if TYPE_CHECKING:
     from classifiers.estimators import KNN, LLGMN, MLP
 
 __all__ = ["KNN", "LLGMN", "MLP"]
+
+ensure_cache_folder()
 
 
 def __getattr__(name: str) -> type:

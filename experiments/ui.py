@@ -30,7 +30,12 @@ def command(port: Annotated[int, Option(min=1, max=65535, help="To listen on.")]
     from orchestrator.tracking.score_view import runs_link
     from orchestrator.tracking.tracker import DEFAULT_URI
 
-    if not (found := experiment_ids(DEFAULT_URI)):
+    try:
+        found = experiment_ids(DEFAULT_URI)
+    except Exception as error:  # MLflow passes on the errors of several libraries.
+        cause = " ".join(str(error).split())
+        raise InputError(f"MLflow cannot open ./mlflow.db: {cause}") from None
+    if not found:
         raise InputError("there is no study in ./mlflow.db. Run one from this folder first")
     try:
         # Or else another server's answer would be taken for ours.

@@ -1,5 +1,6 @@
 """A whole study from Python."""
 
+import contextlib
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from experiments.results.folder import feature_rows, run_rows
 from experiments.specs.loading import load_spec
 from experiments.study.conduct import conduct
 from experiments.study.several_tables import conduct_on_tables
+from orchestrator.runtime import cluster
 from orchestrator.scoring.outcome import Task
 from orchestrator.tracking.tracker import Tracker
 
@@ -146,7 +148,10 @@ def run_study(
     changes |= {key: value for key, value in arguments.items() if value is not None}
     spec = load_spec(experiment, changes, _as_list(only), _as_list(searchers))
     folder = Path(out) if out else None
-    with Tracker(tracking_uri) as tracker:
+    with contextlib.ExitStack() as stack:
+        # A notebook goes on, and may well start a Ray of its own.
+        stack.callback(cluster.forget_settings)
+        tracker = stack.enter_context(Tracker(tracking_uri))
         if spec.tables:
             output = conduct_on_tables(spec, tracker, folder, workers, address)
             summary = output.summary.as_json()

@@ -151,10 +151,10 @@ def logged_uri(tracker: Tracker, problem: str | None) -> str | None:
     if not problem:
         return shown_uri
     log.warning(
-        "The results are complete, but MLflow at %s is not (%s). "
-        "Run the same command again to fill it in.",
+        "The results are complete, but MLflow at %s is not (%s). %s",
         shown_uri,
         problem,
+        tracker.advice,
     )
     return None
 

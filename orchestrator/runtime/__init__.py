@@ -8,5 +8,5 @@ then read `execution.py`.
 - `scheduler.py`, `placement.py`: put a job on one worker, or its steps on many.
 - `journal.py`: finished work on disk.
 - `pool.py`, `lazy_pool.py`, `actor.py`: the workers.
-- `cluster.py`, `janitor.py`: starting, joining and cleaning up after Ray.
+- `cluster.py`, `private_ray.py`, `janitor.py`: joining, starting and cleaning up after Ray.
 """

@@ -46,6 +46,11 @@ def installed_build(driver_folder: str | None = None) -> str | None:
     return f"{version.__version__} (source {source.hexdigest()[:8]})"
 
 
+def torch_has_gpu() -> bool:
+    """Return whether PyTorch can use a GPU of this node."""
+    return bool(importlib.import_module("torch").cuda.is_available())
+
+
 class Worker:
     """Runs one task at a time on one thread. `driver_folder` is as in `installed_build`."""
 

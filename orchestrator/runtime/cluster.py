@@ -3,22 +3,17 @@
 import contextlib
 import logging
 import os
-import secrets
 import signal
 import socket
-import subprocess
 import sys
-import tempfile
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 from orchestrator.errors import InputError
-from orchestrator.runtime import actor
-
-log = logging.getLogger("hivesift")
+from orchestrator.runtime import actor, private_ray
 
 # For every Ray: no usage reports, no environment made by uv, and no hiding of GPUs.
 _QUIET = {
@@ -26,27 +21,10 @@ _QUIET = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
 }
-# Ray's head probes cloud metadata addresses over HTTP. An unusable proxy stops that before any
-# socket opens. Ray caches the token, so there is one for the life of this process.
-_SEALED = {
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-    "RAY_AUTH_MODE": "token",
-    "RAY_AUTH_TOKEN": secrets.token_hex(32),
-    "http_proxy": "none://",
-    "https_proxy": "none://",
-    "no_proxy": "",
-    "NO_PROXY": "",
-    "grpc_proxy": "",
-}
-# The methods by which Ray's head starts its autoscaler, its dashboard's server and its relay of
-# logs. A private Ray uses none of them, and each is a Python process that imports Ray.
-_UNUSED_SERVICES = ("start_monitor", "start_api_server", "start_log_monitor")
 # How long a cluster's head may take to answer, before its address is taken to be wrong.
 _REACH_S = 5
 # How long the nodes may take to name their builds. A slower one is checked by its first worker.
 _SURVEY_S = 60
-# Ray keeps Unix sockets below its folder, and their paths may have only about 100 bytes.
-_LONGEST_TEMP_PATH = 23
 _NODE_LABEL = "ray.io/node-id"
 # Ray speaks gRPC, whose server answers this with a frame of settings.
 _HTTP2_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\4\0\0\0\0\0"
@@ -90,10 +68,15 @@ class Cluster:
         return int(self._ray.available_resources().get("CPU", 0))
 
     def prefer_gpus(self) -> None:
-        """Where Ray has GPUs, give each later worker one, and start no more workers than that."""
-        if gpus := int(self._ray.cluster_resources().get("GPU", 0)):
+        """Where torch can use Ray's GPUs, give each later worker one, and start no more workers.
+
+        Ray also counts GPUs that torch has no CUDA for, such as Apple's.
+        """
+        gpus = {node["NodeID"]: node["Resources"].get("GPU", 0) for node in self._live_nodes()}
+        usable = self._ask(actor.torch_has_gpu, [node for node in gpus if gpus[node]])
+        if n_usable := int(sum(gpus[node] for node in usable if usable[node])):
             self._gpus_each = 1
-            self.cpus = min(self.cpus or gpus, gpus)
+            self.cpus = min(self.cpus or n_usable, n_usable)
 
     def put(self, value: object) -> object:
         """Put a value into the object store, and return Ray's reference to it."""
@@ -138,23 +121,33 @@ class Cluster:
 
     def check_nodes(self) -> None:
         """Raise `InputError`, naming every node with CPUs that lacks the driver's build."""
-        survey = self._ray.remote(num_cpus=0, max_retries=0)(actor.installed_build)
-        node_of = {}
-        for node in self._ray.nodes():
-            if node["Alive"] and node["Resources"].get("CPU"):
-                on_node = survey.options(label_selector={_NODE_LABEL: node["NodeID"]})
-                node_of[on_node.remote(self._driver_folder)] = node["NodeID"]
+        nodes = [node["NodeID"] for node in self._live_nodes() if node["Resources"].get("CPU")]
+        builds = self._ask(actor.installed_build, nodes, self._driver_folder)
+        objections = [self.objection(node, build) for node, build in builds.items()]
+        if listed := "; ".join(filter(None, objections)):
+            raise InputError(f"{listed}. Install the same version on every node")
+
+    def _live_nodes(self) -> list[dict[str, Any]]:
+        return [node for node in self._ray.nodes() if node["Alive"]]
+
+    def _ask(
+        self, question: Callable[..., Any], nodes: Sequence[str], *arguments: object
+    ) -> dict[str, Any]:
+        """Call a function on each of some nodes, and return the answers that come in time."""
+        survey = self._ray.remote(num_cpus=0, max_retries=0)(question)
+        node_of = {
+            survey.options(label_selector={_NODE_LABEL: node}).remote(*arguments): node
+            for node in nodes
+        }
         answered, _ = self._ray.wait(
             list(node_of), num_returns=len(node_of) or 1, timeout=_SURVEY_S
         )
-        objections = []
+        answers = {}
         for answer in answered:
             # A node that died meanwhile is no reason to stop.
             with contextlib.suppress(self._ray.exceptions.RayError):
-                if objection := self.objection(node_of[answer], self._ray.get(answer)):
-                    objections.append(objection)
-        if objections:
-            raise InputError(f"{'; '.join(objections)}. Install the same version on every node")
+                answers[node_of[answer]] = self._ray.get(answer)
+        return answers
 
 
 def _with_introduction(worker: type, runtime_context: Callable[[], Any]) -> type:
@@ -195,23 +188,22 @@ def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
     embedded = address == "local" and not running
     if not (embedded or running):
         _check_reachable(address)
-    settings = _QUIET | (_SEALED if embedded else _client_auth())
+    settings = _QUIET | (private_ray.SEALED if embedded else _client_auth())
     with contextlib.ExitStack() as stack:
         with _environment(settings), _own_signal_handler():
             import ray
 
             if not running:
-                options: dict[str, object] = {"logging_level": logging.CRITICAL}
-                if embedded:
-                    if not _tokens_enabled():
-                        log.warning("Ray was imported with its tokens off, so it runs without one.")
-                        settings["RAY_AUTH_MODE"] = "disabled"
-                        os.environ["RAY_AUTH_MODE"] = "disabled"
-                    workers = workers or usable_cpus()
-                    options |= _private_options(ray, workers, stack)
-                stack.callback(ray.shutdown)
-                with _without_unused_services(ray):
-                    _start(ray, address, options)
+                private_ray.reread_settings(ray)
+                try:
+                    if embedded:
+                        workers = workers or usable_cpus()
+                        private_ray.start(ray, workers, stack)
+                    else:
+                        _join(ray, address, stack)
+                except SystemExit:
+                    # Until it has started, Ray answers SIGTERM by exiting.
+                    raise KeyboardInterrupt from None
         if not running:
             # Only these outlast the start. The unusable proxy would break the study's downloads.
             authentication = {name: value for name, value in settings.items() if "AUTH" in name}
@@ -231,11 +223,14 @@ def _client_auth() -> dict[str, str]:
     return {"RAY_AUTH_MODE": "disabled"}
 
 
-def _tokens_enabled() -> bool:
-    """Ray settles this once, when it is first imported."""
-    from ray._private.authentication.authentication_utils import is_token_auth_enabled
+def forget_settings() -> None:
+    """Let this process start or join a Ray of its own, after `connect` has ended.
 
-    return bool(is_token_auth_enabled())
+    A command need not call it, since its process ends with the study.
+    """
+    ray = sys.modules.get("ray")
+    if ray and not ray.is_initialized():
+        private_ray.reread_settings(ray)
 
 
 def usable_cpus() -> int:
@@ -245,52 +240,11 @@ def usable_cpus() -> int:
     return int(cpu_count())
 
 
-def _private_options(ray: Any, workers: int, stack: contextlib.ExitStack) -> dict[str, object]:
-    """Give an embedded Ray a folder and a janitor, and return its options for `ray.init`."""
-    # The host program may have imported Ray, and so read its settings, before we set them.
-    ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
-    default_fits = len(tempfile.gettempdir()) <= _LONGEST_TEMP_PATH or os.name == "nt"
-    folder = tempfile.mkdtemp(prefix="ray", dir=None if default_fits else "/tmp")
-    janitor = subprocess.Popen(
-        [sys.executable, "-P", str(Path(__file__).with_name("janitor.py")), folder],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        # It must outlive a signal to the driver's process group.
-        start_new_session=True,
-    )
-    stack.enter_context(janitor)
-    return {"num_cpus": workers, "include_dashboard": False, "_temp_dir": folder}
-
-
-@contextlib.contextmanager
-def _without_unused_services(ray: Any) -> Iterator[None]:
-    """Keep a head that starts meanwhile from starting `_UNUSED_SERVICES`.
-
-    `ray.init` has no option for this. If a version of Ray renames a method, its service starts.
-    """
-    node_class = ray._private.node.Node
-    starters = {
-        name: getattr(node_class, name) for name in _UNUSED_SERVICES if hasattr(node_class, name)
-    }
-    for name in starters:
-        setattr(node_class, name, lambda *_, **__: None)
+def _join(ray: Any, address: str, stack: contextlib.ExitStack) -> None:
+    stack.callback(ray.shutdown)
     try:
-        yield
-    finally:
-        for name, starter in starters.items():
-            setattr(node_class, name, starter)
-
-
-def _start(ray: Any, address: str, options: Mapping[str, object]) -> None:
-    try:
-        ray.init(address, log_to_driver=False, **options)
-    except SystemExit:
-        # Until it has started, Ray answers SIGTERM by exiting.
-        raise KeyboardInterrupt from None
+        ray.init(address, log_to_driver=False, logging_level=logging.CRITICAL)
     except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
-        if address == "local":
-            raise
         cause = " ".join(str(error).split())
         raise InputError(f"cannot join the Ray cluster at {address}: {cause}") from error
 
@@ -299,6 +253,12 @@ def _check_reachable(address: str) -> None:
     """Raise `InputError` if no Ray answers. Ray itself would keep trying for minutes."""
     if address == "auto":
         return
+    if address.lower().startswith("ray://"):
+        raise InputError(
+            f"{address} is an address of Ray Client, which hivesift does not use. Run it on a "
+            "node of the cluster with the head's HOST:PORT, such as head:6379, or submit it as a "
+            "Ray job"
+        )
     try:
         parts = urlsplit(address if "://" in address else f"//{address}")
         if not (parts.hostname and parts.port) or parts.scheme.startswith("http"):

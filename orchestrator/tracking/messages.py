@@ -9,6 +9,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from orchestrator.tracking.failures import RUN_AGAIN
+
 
 @dataclass(frozen=True)
 class Column:
@@ -148,10 +150,13 @@ class Reply:
         Whether the whole study is now in the store.
     error
         Why the writer gave up, if it did. It may quote a password from the store's address.
+    advice
+        What the user can do about that error.
     """
 
     ended: bool = False
     error: str | None = None
+    advice: str = RUN_AGAIN
 
 
 Message = BeginStudy | LogRun | EndStudy

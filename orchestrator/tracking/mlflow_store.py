@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from orchestrator.tracking.messages import BeginStudy, DataInput, EndStudy, LogRun, ModelFile
 from orchestrator.tracking.model_folder import column_specs, write_model_folder
+from orchestrator.tracking.moved_store import artifact_folder, follow_move
 from orchestrator.tracking.names import run_name, safe_key, variant_key
 from orchestrator.tracking.score_view import VIEW_TAG, score_view
 
@@ -81,6 +82,8 @@ def open_client(uri: str) -> MlflowClient:
     path = _sqlite_path(uri)
     if path and not path.exists():
         _create_database(path)
+    elif path:
+        follow_move(path)
     return MlflowClient(uri)
 
 
@@ -152,7 +155,7 @@ def finished_runs(uri: str, name: str) -> list[StoredRun]:
     """
     if _is_missing_file(uri):
         return []
-    client = MlflowClient(uri)
+    client = open_client(uri)
     experiment = client.get_experiment_by_name(name)
     if experiment is None or experiment.lifecycle_stage == "deleted":
         return []
@@ -336,7 +339,7 @@ class StudyLog:
         client = self._client
         if client.get_experiment_by_name(name) is None:
             path = _sqlite_path(client.tracking_uri)
-            artifacts = (path.parent / "mlruns" / name).as_uri() if path else None
+            artifacts = artifact_folder(path, name).as_uri() if path else None
             # Another study may create it first.
             with contextlib.suppress(MlflowException):
                 kind = {"mlflow.experimentKind": "custom_model_development"}

@@ -175,6 +175,11 @@ class Tracker:
             return None
         return redact(self._last_reply.error or "its writer stopped early", self.uri)
 
+    @property
+    def advice(self) -> str:
+        """What the user can do about the problem that `end` returned."""
+        return self._last_reply.advice
+
     def _send(self, message: Message) -> None:
         self._outbox.put(encode_message(message))
 

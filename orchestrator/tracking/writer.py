@@ -10,6 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from orchestrator.tracking.failures import advice_for
 from orchestrator.tracking.messages import (
     BeginStudy,
     EndStudy,
@@ -65,7 +66,7 @@ def main() -> None:
         _log_study(driver, os.environ["MLFLOW_TRACKING_URI"])
     except Exception as error:  # Each kind of store raises errors of its own.
         one_line = " ".join(f"{type(error).__name__}: {error}".split())
-        driver.reply(Reply(error=one_line))
+        driver.reply(Reply(error=one_line, advice=advice_for(error)))
 
 
 def _log_study(driver: _DriverLink, uri: str) -> None:
