@@ -87,7 +87,7 @@ def test_a_ray_without_the_private_names_is_refused_clearly():
 def test_a_read_only_installation_with_a_read_only_home_can_be_imported(root, tmp_path, module):
     mount = f'mount --bind -o ro "{PROJECT}" "{PROJECT}" && exec "$@"'
     prefix = ["unshare", "--mount", "sh", "-c", mount, "sh"]
-    env = {"HOME": str(PROJECT), "XDG_CACHE_HOME": "", "NUMBA_CACHE_DIR": ""}
+    env = {"HOME": str(PROJECT), "XDG_CACHE_HOME": str(PROJECT), "NUMBA_CACHE_DIR": ""}
     done = python(f"import numba, {module}", cwd=tmp_path, env=env, prefix=prefix)
     assert done.returncode == 0, done.stderr
 
