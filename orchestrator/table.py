@@ -89,6 +89,12 @@ class FeatureTable:
         """The number of subjects."""
         return len(np.unique(self.groups))
 
+    @property
+    def class_rows(self) -> dict[str, int]:
+        """The number of rows of each class, by its name. Empty if the label is a number."""
+        classes = enumerate(self.outcome.classes)
+        return {name: int((self.labels == code).sum()) for code, name in classes}
+
     @cached_property
     def digest(self) -> str:
         """A hash of the content. Stored studies are found by it, so it must not change."""

@@ -80,14 +80,16 @@ def conduct(
     ):
         with noting_warnings(notices):
             data = measure(source, variants, spec.seed, pool)
-            folder_id = set_aside_outdated_runs(folder, data.plans, folder_id)
         spec = spec.sized_for(data.summary().rows)
         parameters = {
             name: spec.run_parameters(name, extraction.table.outcome)
             for name, extraction in data.extractions.items()
         }
-        begin_tracking(tracker, spec.name, digest, data, parameters, folder, folder_id)
-        execution, baselines = _run_jobs(spec, data, folder, pool, tracker)
+        with contextlib.closing(Journal(folder)) as journal:
+            with noting_warnings(notices):
+                folder_id = set_aside_outdated_runs(folder, data.plans, journal, folder_id)
+            begin_tracking(tracker, spec.name, digest, data, parameters, folder, folder_id)
+            execution, baselines = _run_jobs(spec, data, folder, journal, pool, tracker)
         with noting_warnings(notices):
             q_values = weigh_evidence(spec, data, folder, pool) if spec.evidence else {}
         # Ray takes over a second to stop, and spends it waiting.
@@ -124,20 +126,19 @@ def check_workers(workers: int | None) -> None:
 
 
 def _run_jobs(
-    spec: Spec, data: StudyData, folder: Path, pool: LazyPool, tracker: Tracker
+    spec: Spec, data: StudyData, folder: Path, journal: Journal, pool: LazyPool, tracker: Tracker
 ) -> tuple[Execution, BaselineFindings]:
     """Run what the journal lacks of the variants and baselines, and then fit the final models."""
     # Written early, so that an interrupted study can be resumed from its folder alone.
     if not (folder / "spec.toml").exists():
         write_text(folder / "spec.toml", spec.to_toml())
     title = f"{spec.name} (simulated data)" if spec.data.simulated else spec.name
-    with contextlib.closing(Journal(folder)) as journal:
-        with Progress(title) as progress:
-            observer = StudyObserver(progress, tracker)
-            execution = execute(data.plans, spec.repeats, journal, pool, spec.execution, observer)
-        baselines = run_baselines(spec, data, execution.repeats, journal, pool)
-        if not execution.failures:
-            journal.forget_steps()
+    with Progress(title) as progress:
+        observer = StudyObserver(progress, tracker)
+        execution = execute(data.plans, spec.repeats, journal, pool, spec.execution, observer)
+    baselines = run_baselines(spec, data, execution.repeats, journal, pool)
+    if not execution.failures:
+        journal.forget_steps()
 
     unfitted = fit_final_models(folder, data, execution.runs, pool, spec.execution.job_timeout_s)
     failures = execution.failures + unfitted

@@ -62,6 +62,12 @@ def plan_key(table: str, variant: str) -> str:
     return f"{table}/{variant}"
 
 
+def table_and_variant(key: str) -> tuple[str, str]:
+    """Take a `plan_key` apart."""
+    table, variant = key.split("/", 1)
+    return table, variant
+
+
 @contextlib.contextmanager
 def claim_growing(identity: Identity, parts: Parts, look_beside: bool) -> Iterator[str]:
     """Do as `claim` does, but take over the work of a study that this one includes.

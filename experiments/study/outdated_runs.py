@@ -1,6 +1,5 @@
 """Keeps a stored study apart from runs on values that this release measures differently."""
 
-import contextlib
 import itertools
 import logging
 import shutil
@@ -25,7 +24,7 @@ _MOVED = (
 )
 
 
-def set_aside_outdated_runs(folder: Path, plans: Plans, folder_id: str) -> str:
+def set_aside_outdated_runs(folder: Path, plans: Plans, journal: Journal, folder_id: str) -> str:
     """Move a folder's results into `earlier-N`, with a warning, if they cannot be resumed.
 
     Returns
@@ -34,8 +33,7 @@ def set_aside_outdated_runs(folder: Path, plans: Plans, folder_id: str) -> str:
         The folder's id. It is a new one in that case, so that MLflow too starts a new parent run
         and leaves the earlier one whole.
     """
-    with contextlib.closing(Journal(folder)) as journal:
-        outdated = outdated_variants(plans, journal)
+    outdated = outdated_variants(plans, journal)
     if not outdated:
         return folder_id
 

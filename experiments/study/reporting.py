@@ -133,8 +133,7 @@ def end_tracking(tracker: Tracker, output: StudyOutput, data: StudyData) -> Stud
     metrics = {"anova_f": summary.anova.f, "anova_p": summary.anova.p, "runs": len(output.runs)}
     for name, baseline in summary.baselines.items():
         metrics[f"baseline_{name}"] = baseline.held_out_score
-    for name, variant in summary.variants.items():
-        metrics |= {variant_key(name, score): getattr(variant, score) for score in SCORES}
+    metrics |= variant_means(summary.variants)
     fitted = [name for name, one in summary.variants.items() if one.final_features is not None]
     problem = tracker.end(
         "FAILED" if summary.failed else "FINISHED",
@@ -143,6 +142,15 @@ def end_tracking(tracker: Tracker, output: StudyOutput, data: StudyData) -> Stud
         [_model_file(output.folder, name, data) for name in fitted],
     )
     return replace(output, tracking_uri=logged_uri(tracker, problem))
+
+
+def variant_means(variants: Mapping[str, object]) -> dict[str, float | None]:
+    """Return the three scores of each variant's summary, by their keys in the parent run."""
+    return {
+        variant_key(name, score): getattr(variant, score)
+        for name, variant in variants.items()
+        for score in SCORES
+    }
 
 
 def logged_uri(tracker: Tracker, problem: str | None) -> str | None:

@@ -18,7 +18,7 @@ from experiments.results.across import TablesFindings, TablesOutput, write_table
 from experiments.results.summary import ExecutionSummary
 from experiments.specs.spec import READING_KEYS, Spec
 from experiments.study.conduct import check_workers
-from experiments.study.growth import Parts, claim_growing, plan_key
+from experiments.study.growth import Parts, claim_growing, plan_key, table_and_variant
 from experiments.study.identity import Identity, identify
 from experiments.study.notices import noting_warnings
 from experiments.study.reporting import (
@@ -27,6 +27,7 @@ from experiments.study.reporting import (
     logged_uri,
     shared_parameters,
     study_tags,
+    variant_means,
 )
 from experiments.study.study_data import StudyData, measure, open_source
 from orchestrator.errors import InputError, counted
@@ -34,8 +35,6 @@ from orchestrator.runtime.execution import Execution, Failure, execute
 from orchestrator.runtime.journal import Journal
 from orchestrator.runtime.lazy_pool import LazyPool
 from orchestrator.runtime.runs import Run
-from orchestrator.tracking.names import variant_key
-from orchestrator.tracking.score_view import SCORES
 from orchestrator.tracking.tracker import Tracker
 
 log = logging.getLogger("hivesift")
@@ -98,7 +97,7 @@ class _Observer(StudyObserver):
     """Tells MLflow each run's table and variant, which the name of its plan joins."""
 
     def assembled(self, run: Run) -> None:
-        table, variant = run.variant.split("/", 1)
+        table, variant = table_and_variant(run.variant)
         self.tracker.log(replace(run, variant=variant), table)
 
 
@@ -130,11 +129,11 @@ def _findings(
 ) -> TablesFindings:
     runs: dict[str, list[Run]] = {name: [] for name in tables}
     for run in execution.runs:
-        table, variant = run.variant.split("/", 1)
+        table, variant = table_and_variant(run.variant)
         runs[table].append(replace(run, variant=variant))
     failed: dict[str, list[Failure]] = {name: [] for name in tables}
     for job, cause in execution.failures:
-        table, variant = job.variant.split("/", 1)
+        table, variant = table_and_variant(job.variant)
         failed[table].append(Failure(job._replace(variant=variant), cause))
 
     metrics = {}
@@ -183,9 +182,7 @@ def _begin_tracking(
 
 def _end_tracking(tracker: Tracker, output: TablesOutput, n_runs: int) -> TablesOutput:
     summary = output.summary
-    metrics: dict[str, float | None] = {"runs": n_runs}
-    for name, variant in summary.variants.items():
-        metrics |= {variant_key(name, score): getattr(variant, score) for score in SCORES}
+    metrics = {"runs": n_runs, **variant_means(summary.variants)}
     files = [output.folder / name for name in output.files]
     problem = tracker.end("FAILED" if summary.failed else "FINISHED", metrics, files)
     return replace(output, tracking_uri=logged_uri(tracker, problem))

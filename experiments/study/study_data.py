@@ -54,7 +54,6 @@ class StudyData:
         classes = table.outcome.classes
         # The table of a kind without baselines holds marks or signals, not labelled features.
         is_plain = variant.kind.has_baselines
-        class_rows = {name: int((table.labels == code).sum()) for code, name in enumerate(classes)}
         return DataSummary(
             name=self.source.name,
             hash=self.source.digest,
@@ -68,7 +67,7 @@ class StudyData:
             task=table.outcome.task,
             label=notes.label or variant.data.label,
             positive=classes[1] if len(classes) == 2 else None,
-            class_rows=class_rows if len(classes) > 1 else {},
+            class_rows=table.class_rows if len(classes) > 1 else {},
             features=len(table.names) if is_plain else None,
             missing=missing if is_plain else None,
             dropped=notes.dropped,

@@ -69,7 +69,7 @@ def overview(data: DataSettings, kept: Sequence[str]) -> Overview:
         features=len(means) + len(categories),
         label=notes.label,
         task=table.outcome.task,
-        classes={name: int((table.labels == code).sum()) for code, name in enumerate(classes)},
+        classes=table.class_rows,
         positive=classes[1] if len(classes) == 2 else None,
         dropped=notes.dropped,
         missing=notes.missing_cells or 0,
