@@ -1,4 +1,5 @@
 # A study as a RayJob. Replace YOUR_IMAGE, and keep rayVersion equal to its Ray.
+# The PersistentVolumeClaim "hivesift" must exist, and the image's user must be able to write to it.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata: { name: hivesift }
@@ -18,7 +19,11 @@ spec:
           containers:
             - name: head
               image: YOUR_IMAGE
-              env: [{ name: HIVESIFT_DATA, value: /data }]
+              # Without a limit, Ray sizes its object store by the whole machine's memory.
+              resources: { limits: { cpu: "2", memory: 8Gi } }
+              env:
+                - { name: HIVESIFT_DATA, value: /data }
+                - { name: RAY_USAGE_STATS_ENABLED, value: "0" }
               volumeMounts: [{ name: data, mountPath: /data }]
           volumes: [{ name: data, persistentVolumeClaim: { claimName: hivesift } }]
     workerGroupSpecs:
