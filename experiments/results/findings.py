@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from experiments.results.summary import DataSummary
-from orchestrator.runtime.execution import Execution, Failure
+from orchestrator.runtime.execution import Execution
+from orchestrator.runtime.jobs import Failure
 from orchestrator.runtime.runs import Run
 from orchestrator.table import FeatureTable
 

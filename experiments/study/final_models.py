@@ -13,8 +13,7 @@ from experiments.results.summary import NO_REPEAT, best_variant, read_summary
 from experiments.study.study_data import StudyData
 from orchestrator.errors import InputError, suggest
 from orchestrator.models import Model
-from orchestrator.runtime.execution import Failure
-from orchestrator.runtime.jobs import Job, Role, RoleKind, final_model
+from orchestrator.runtime.jobs import Failure, Job, Role, RoleKind, final_model
 from orchestrator.runtime.pool import Pool, Task
 from orchestrator.runtime.runs import Run
 
@@ -48,8 +47,8 @@ def fit_final_models(
     """
     tasks = []
     for name, plan in data.plans.items():
-        # Curves and predictions are of no use to a worker, and are most of a run's size.
-        own_runs = [replace(r, curves={}, predictions=None) for r in runs if r.variant == name]
+        # Predictions are of no use to a worker, and are much of a run's size.
+        own_runs = [replace(r, predictions=None) for r in runs if r.variant == name]
         basis = (plan.digest, [run.repeat for run in own_runs])
         if own_runs and _stored_basis(model_path(folder, name)) != basis:
             tasks.append(Task(final_model, (name, own_runs), (name, basis), limit_s))

@@ -9,9 +9,9 @@ from pathlib import Path
 from experiments.io.writing import write_json
 from experiments.results.folder import RESULT_FILES, read_identity
 from orchestrator.errors import listing
+from orchestrator.runtime.job_keys import outdated_variants
 from orchestrator.runtime.jobs import Plans
 from orchestrator.runtime.journal import Journal
-from orchestrator.runtime.scheduler import outdated_variants
 
 log = logging.getLogger("hivesift")
 

@@ -31,7 +31,8 @@ from experiments.study.reporting import (
 )
 from experiments.study.study_data import StudyData, measure, open_source
 from orchestrator.errors import InputError, counted
-from orchestrator.runtime.execution import Execution, Failure, execute
+from orchestrator.runtime.execution import Execution, execute
+from orchestrator.runtime.jobs import Failure
 from orchestrator.runtime.journal import Journal
 from orchestrator.runtime.lazy_pool import LazyPool
 from orchestrator.runtime.runs import Run

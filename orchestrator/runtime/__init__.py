@@ -6,7 +6,9 @@ then read `execution.py`.
 - `jobs.py`, `runs.py`: plans, roles, jobs and steps, and the run that a repeat's jobs add up to.
 - `execution.py`: runs what the journal lacks, and assembles each repeat.
 - `scheduler.py`, `placement.py`: put a job on one worker, or its steps on many.
-- `journal.py`: finished work on disk.
+- `backlog.py`, `batches.py`: how many cheap jobs go into one task, and what a worker does with it.
+- `journal.py`, `job_keys.py`: finished work on disk, and its names there.
+- `assembling.py`, `run_spool.py`: from journal lines to a run, and where runs wait for the end.
 - `pool.py`, `lazy_pool.py`, `actor.py`: the workers.
 - `cluster.py`, `private_ray.py`, `janitor.py`: joining, starting and cleaning up after Ray.
 """

@@ -51,6 +51,11 @@ def torch_has_gpu() -> bool:
     return bool(importlib.import_module("torch").cuda.is_available())
 
 
+def describe_error(error: Exception) -> str:
+    """Return an error's type and message, which is the cause that a failed job reports."""
+    return "".join(traceback.format_exception_only(error)).strip()
+
+
 class Worker:
     """Runs one task at a time on one thread. `driver_folder` is as in `installed_build`."""
 
@@ -92,4 +97,4 @@ class Worker:
         try:
             return True, function(self._shared, *arguments)
         except Exception as error:
-            return False, "".join(traceback.format_exception_only(error)).strip()
+            return False, describe_error(error)

@@ -1,27 +1,24 @@
 """Carries out the plans of a study: runs what the journal lacks, and assembles each repeat."""
 
-import math
-from collections import Counter
-from collections.abc import Callable
+import contextlib
+import pickle
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
-from orchestrator.runtime.jobs import Cost, Job, Plans, estimate
+from orchestrator.runtime.assembling import run_from_journal
+from orchestrator.runtime.batches import RepeatJobs
+from orchestrator.runtime.job_keys import journal_key
+from orchestrator.runtime.jobs import Cost, Failure, Job, Plans, Role, estimate
 from orchestrator.runtime.journal import Journal
 from orchestrator.runtime.pool import Pool, Task
+from orchestrator.runtime.run_spool import RunSpool
 from orchestrator.runtime.runs import Run
-from orchestrator.runtime.scheduler import Scheduler, journal_key
+from orchestrator.runtime.scheduler import EndedRuns, Scheduler
 from orchestrator.runtime.settings import ExecutionSettings
 
 # A timing trial that hangs must not hold up the study, even if its jobs have no time limit.
 _TRIAL_LIMIT_S = 120
-
-
-class Failure(NamedTuple):
-    """A job that was given up, and why."""
-
-    job: Job
-    cause: str
 
 
 @dataclass(frozen=True)
@@ -35,7 +32,8 @@ class Execution:
     jobs, resumed
         How many jobs the study has, and how many of them the journal already held.
     runs
-        The repeats whose jobs all finished, by variant and then by repeat.
+        The repeats whose jobs all finished, by variant and then by repeat. Only the observer sees
+        their curves.
     failures
         The jobs that did not.
     """
@@ -92,75 +90,87 @@ def execute(
     -------
     Execution
     """
-
-    def unfinished(jobs: list[Job]) -> list[Job]:
-        return [job for job in jobs if journal_key(plans, job) not in journal]
+    roles = {variant: tuple(plan.roles) for variant, plan in plans.items()}
+    while not any(part.roles for part in _lacking_jobs(plans, roles, journal, repeats)):
+        repeats += 1
+    parts = [
+        part for repeat in range(repeats) for part in _lacking_jobs(plans, roles, journal, repeat)
+    ]
+    to_do = [part for part in parts if part.roles]
+    n_jobs = repeats * sum(len(own) for own in roles.values())
+    n_to_do = sum(len(part.roles) for part in to_do)
+    failures = []
 
     def assemble(variant: str, repeat: int) -> None:
         run = run_from_journal(plans, journal, variant, repeat)
-        runs.append(run if keep_predictions else replace(run, predictions=None))
-        observer.assembled(runs[-1])
+        if not keep_predictions:
+            run = replace(run, predictions=None)
+        spool.add(pickle.dumps([run]))
+        observer.assembled(run)
 
-    while not unfinished(_jobs_of(plans, repeats)):
-        repeats += 1
-    jobs = [job for repeat in range(repeats) for job in _jobs_of(plans, repeat)]
-    to_do = unfinished(jobs)
-    runs: list[Run] = []
-    failures: list[Failure] = []
-
-    # A run is assembled as soon as it lacks no job, so that MLflow fills while the study runs.
-    lacking = Counter((job.variant, job.repeat) for job in to_do)
-    for variant, repeat in dict.fromkeys((job.variant, job.repeat) for job in jobs):
-        if not lacking[variant, repeat]:
-            assemble(variant, repeat)
-    if to_do:
-        workers = pool()
-        workers.share(plans)
-        costs = _estimate(plans, to_do, workers, settings.job_timeout_s or _TRIAL_LIMIT_S)
-        worker_s = sum(cost.seconds for job in to_do if (cost := costs[job.variant]))
-        observer.estimated(worker_s / workers.capacity, workers.capacity)
-        observer.advanced(0, len(to_do))
-        scheduler = Scheduler(workers, plans, costs, journal, settings)
-        for done, (job, cause) in enumerate(scheduler.run(to_do), start=1):
-            if cause is None:
-                lacking[job.variant, job.repeat] -= 1
-                if not lacking[job.variant, job.repeat]:
-                    assemble(job.variant, job.repeat)
-            else:
-                failures.append(Failure(job, cause))
-            observer.advanced(done, len(to_do))
+    with contextlib.closing(RunSpool(journal.folder)) as spool:
+        for part in parts:
+            if not part.roles:
+                assemble(part.variant, part.repeat)
+        if to_do:
+            workers = pool()
+            workers.share(plans)
+            costs = _estimate(plans, to_do, workers, settings.job_timeout_s or _TRIAL_LIMIT_S)
+            worker_s = sum(
+                cost.seconds * len(part.roles) for part in to_do if (cost := costs[part.variant])
+            )
+            observer.estimated(worker_s / workers.capacity, workers.capacity)
+            observer.advanced(0, n_to_do)
+            n_lacking = {(part.variant, part.repeat): len(part.roles) for part in to_do}
+            scheduler = Scheduler(workers, plans, to_do, costs, journal, settings, keep_predictions)
+            done = 0
+            # A run is passed on as soon as it lacks no job, so MLflow fills while the study runs.
+            for ended in scheduler.run():
+                if isinstance(ended, EndedRuns):
+                    done += ended.n_jobs
+                    spool.add(ended.pickled_runs)
+                    for run in pickle.loads(ended.pickled_runs):
+                        observer.assembled(run)
+                elif ended.cause is None:
+                    done += 1
+                    variant, repeat, _ = ended.job
+                    n_lacking[variant, repeat] -= 1
+                    if not n_lacking[variant, repeat]:
+                        assemble(variant, repeat)
+                else:
+                    done += 1
+                    failures.append(Failure(ended.job, ended.cause))
+                observer.advanced(done, n_to_do)
+        runs = spool.load()
 
     place = {variant: place for place, variant in enumerate(plans)}
     runs.sort(key=lambda run: (place[run.variant], run.repeat))
-    return Execution(repeats, len(jobs), len(jobs) - len(to_do), runs, sorted(failures))
+    return Execution(repeats, n_jobs, n_jobs - n_to_do, runs, sorted(failures))
 
 
-def run_from_journal(plans: Plans, journal: Journal, variant: str, repeat: int) -> Run:
-    """Read the results of one repeat's jobs from the journal, and have its plan combine them."""
-    plan = plans[variant]
-    results = {}
-    seconds = 0.0
-    older = False
-    for role in plan.roles:
-        key = journal_key(plans, Job(variant, repeat, role))
-        results[role], job_seconds = journal.result(key, plan.result_type(role))
-        seconds += job_seconds
-        older |= journal.is_older(key)
-    run = plan.assemble(variant, repeat, results)
-    scores = {name: _as_stored(value) for name, value in run.scores.items()}
-    return replace(run, scores=scores, seconds=round(seconds, 3), older=older)
+def _lacking_jobs(
+    plans: Plans, roles: Mapping[str, tuple[Role, ...]], journal: Journal, repeat: int
+) -> Iterator[RepeatJobs]:
+    """Yield each variant's jobs of this repeat that are not in the journal. There may be none."""
+    for variant, all_roles in roles.items():
+        lacking = tuple(
+            role
+            for role in all_roles
+            if journal_key(plans, Job(variant, repeat, role)) not in journal
+        )
+        # Repeats that share one tuple take less memory, and a batch pickles it once.
+        yield RepeatJobs(variant, repeat, all_roles if lacking == all_roles else lacking)
 
 
-def _jobs_of(plans: Plans, repeat: int) -> list[Job]:
-    return [Job(variant, repeat, role) for variant, plan in plans.items() for role in plan.roles]
-
-
-def _estimate(plans: Plans, jobs: list[Job], pool: Pool, limit_s: float) -> dict[str, Cost | None]:
+def _estimate(
+    plans: Plans, to_do: Sequence[RepeatJobs], pool: Pool, limit_s: float
+) -> dict[str, Cost | None]:
     """Return the cost of a job of each variant, from one trial for each cost class.
 
     A trial that fails gives None, and leaves it to the jobs to report the cause.
     """
-    class_of = {job.variant: plans[job.variant].cost_class for job in jobs}
+    variants = dict.fromkeys(part.variant for part in to_do)
+    class_of = {variant: plans[variant].cost_class for variant in variants}
     example_of = {cost_class: variant for variant, cost_class in class_of.items()}
     trials = [
         Task(estimate, (variant,), cost_class, limit_s)
@@ -168,10 +178,3 @@ def _estimate(plans: Plans, jobs: list[Job], pool: Pool, limit_s: float) -> dict
     ]
     costs = {task.ticket: task.value for task in pool.stream(trials)}
     return {variant: costs[cost_class] for variant, cost_class in class_of.items()}
-
-
-def _as_stored(score: float | None) -> float | None:
-    """Round to the digits of `runs.csv`, so that the file and MLflow hold the same figures."""
-    if isinstance(score, float):
-        return float(f"{score:.12g}") if math.isfinite(score) else None
-    return score

@@ -63,6 +63,13 @@ class Job(NamedTuple):
     role: Role
 
 
+class Failure(NamedTuple):
+    """A job that failed, and why."""
+
+    job: Job
+    cause: str
+
+
 class Step(NamedTuple):
     """A piece of a job that workers do: `method(plan, *arguments, items)`.
 

@@ -12,7 +12,7 @@ Its kNN gave ties to the earlier row, and its outer folds kept no predictions.
 import json
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, get_type_hints
@@ -35,10 +35,23 @@ class StepKey(NamedTuple):
     check: int
 
 
+def encode_job(job: str, result: object, seconds: float, found_under: int = _FORMAT) -> bytes:
+    """Return the line of a finished job, from its key, its result, its time and its format."""
+    return _encode({"job": job, "format": found_under, "seconds": seconds, "result": result})
+
+
+def decode_job(line: bytes, result_type: type[ResultT]) -> tuple[ResultT, float]:
+    """Return the result in a finished job's line, and the seconds that it took."""
+    fields = json.loads(line)
+    record_type: type = result_type
+    return _reader(record_type).validate_python(fields["result"]), fields["seconds"]
+
+
 class Journal:
     """The two files of an output folder, which are created if need be. Jobs are named by a key."""
 
     def __init__(self, folder: Path) -> None:
+        self.folder = folder
         self._jobs = _Log(folder / "journal.jsonl")
         self._steps = _Log(folder / "steps.jsonl")
         self._finished: dict[str, int] = {}
@@ -67,18 +80,31 @@ class Journal:
         """Whether any of a job's work was done under the rules of an earlier format."""
         return job in self._older
 
+    def line(self, job: str) -> bytes:
+        """Return a finished job's line."""
+        return self._jobs.read(self._finished[job])
+
     def result(self, job: str, result_type: type[ResultT]) -> tuple[ResultT, float]:
         """Return a finished job's result, and the seconds that it took."""
-        line = self._jobs.read(self._finished[job])
-        record_type: type = result_type
-        return _reader(record_type).validate_python(line["result"]), line["seconds"]
+        return decode_job(self.line(job), result_type)
 
     def finish(self, job: str, result: object, seconds: float) -> None:
         """Store a job's result."""
         found_under = 1 if job in self._older else _FORMAT
-        line = {"job": job, "format": found_under, "seconds": seconds, "result": result}
-        self._finished[job] = self._jobs.append(line)
-        self._begun.pop(job, None)
+        self.finish_all({job: encode_job(job, result, seconds, found_under)})
+
+    def finish_all(self, lines: Mapping[str, bytes]) -> None:
+        """Store the lines of some jobs, given by key as `encode_job` made them, in one write."""
+        offset = self._jobs.append(b"".join(lines.values()))
+        for job, line in lines.items():
+            self._finished[job] = offset
+            self._begun.pop(job, None)
+            offset += len(line)
+
+    @property
+    def has_any_steps(self) -> bool:
+        """Whether an earlier run left any job midway that has not finished since."""
+        return bool(self._begun)
 
     def has_steps(self, job: str) -> bool:
         """Whether an earlier run left this job midway."""
@@ -92,15 +118,14 @@ class Journal:
         offset = self._begun.get(key.job, {}).get(key)
         if offset is None:
             return None
-        line = self._steps.read(offset)
+        line = json.loads(self._steps.read(offset))
         reader = _reader(get_type_hints(method)["return"])
         return reader.validate_python(line["results"]), line["seconds"]
 
     def note(self, key: StepKey, results: list[Any], seconds: float) -> None:
         """Store a step's results."""
-        self._steps.append(
-            {**key._asdict(), "format": _FORMAT, "seconds": seconds, "results": results}
-        )
+        line = {**key._asdict(), "format": _FORMAT, "seconds": seconds, "results": results}
+        self._steps.append(_encode(line))
 
     def forget_steps(self) -> None:
         """Delete the steps, unless an earlier run's are still needed. Call when no job failed."""
@@ -142,14 +167,14 @@ class _Log:
                     yield offset, line
                 offset += len(text)
 
-    def read(self, offset: int) -> _Line:
+    def read(self, offset: int) -> bytes:
         with self.path.open("rb") as file:
             file.seek(offset)
-            return json.loads(file.readline())
+            return file.readline()
 
-    def append(self, line: _Line) -> int:
-        """Write a line, with any dataclass in it as its fields, and return its offset."""
-        unwritten = json.dumps(line, separators=(",", ":"), default=vars).encode() + b"\n"
+    def append(self, lines: bytes) -> int:
+        """Write one or more whole lines, and return the offset of the first."""
+        unwritten = lines
         offset = self._file.seek(0, os.SEEK_END)
         try:
             # An unbuffered file may take only a part.
@@ -165,6 +190,11 @@ class _Log:
 
     def close(self) -> None:
         self._file.close()
+
+
+def _encode(line: _Line) -> bytes:
+    """Return a line as JSON, with any dataclass in it as its fields."""
+    return json.dumps(line, separators=(",", ":"), default=vars).encode() + b"\n"
 
 
 @cache

@@ -38,6 +38,8 @@ class Task:
         Anything by which the caller knows the task again. It stays on the driver.
     limit_s
         How long it may run, or None for no limit. A task that passes it is not tried again.
+    once
+        Whether it ends with its first error, because the caller has a better way to try again.
     failures
         How many of its attempts are spent.
     value
@@ -50,6 +52,7 @@ class Task:
     arguments: tuple[Any, ...]
     ticket: Any = None
     limit_s: float | None = None
+    once: bool = False
     failures: int = 0
     value: Any = None
     error: str | None = None
@@ -142,6 +145,15 @@ class Pool:
         """Queue a task. It is sent to a worker during a later `collect`."""
         self._waiting.append(task)
 
+    def retry(self, task: Task, cause: str) -> None:
+        """Count a failed attempt at a task. Queue it again, or end it if that was the last."""
+        task.failures += 1
+        if task.failures < self._attempts and not task.once:
+            self._waiting.appendleft(task)
+        else:
+            task.error = cause
+            self._ended.append(task)
+
     def collect(self) -> list[Task]:
         """Wait a moment, and return the tasks that have ended."""
         if time.monotonic() >= self._next_tick:
@@ -150,7 +162,7 @@ class Pool:
             self._enforce_limits()
         self._dispatch()
         with contextlib.suppress(queue.Empty):
-            self._handle(self._events.get(timeout=_TICK_S))
+            self._handle(self._events.get(timeout=0 if self._ended else _TICK_S))
             while True:
                 self._handle(self._events.get_nowait())
         ended = self._ended
@@ -258,7 +270,7 @@ class Pool:
                 self.nodes.add(str(worker.node))
                 self._ended.append(task)
             else:
-                self._retry(task, value)
+                self.retry(task, value)
 
     def _welcome(self, worker: _Worker, introduction: Future[Any]) -> None:
         self._starting.discard(worker)
@@ -296,7 +308,7 @@ class Pool:
         self._file_by_load(worker)
         running, *queued = worker.tasks
         self._waiting.extendleft(queued)
-        self._retry(running, cause)
+        self.retry(running, cause)
         # Its node may be gone. Idle workers there must answer again before they get a task,
         # or one task would spend all its attempts on the dead.
         for other in [idle for idle in self._idle if idle.node == worker.node]:
@@ -305,14 +317,6 @@ class Pool:
             self._await(other)
         if not self._ready:
             self._starved_since = time.monotonic()
-
-    def _retry(self, task: Task, cause: str) -> None:
-        task.failures += 1
-        if task.failures < self._attempts:
-            self._waiting.appendleft(task)
-        else:
-            task.error = cause
-            self._ended.append(task)
 
 
 def _last_line(error: BaseException) -> str:

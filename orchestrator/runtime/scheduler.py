@@ -1,44 +1,44 @@
-"""Places jobs on the pool: whole inside a worker, or split into steps that the driver steers."""
+"""Places jobs on the pool: whole, alone or in batches, or split into steps."""
 
+import logging
 import math
 import time
 import zlib
-from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from orchestrator.runtime.backlog import Backlog
+from orchestrator.runtime.batches import BatchResult, RepeatJobs, run_batch
+from orchestrator.runtime.job_keys import journal_key
 from orchestrator.runtime.jobs import Cost, Job, Plans, Step, Work, run_step, run_whole
 from orchestrator.runtime.journal import Journal, StepKey
 from orchestrator.runtime.placement import runs_whole
 from orchestrator.runtime.pool import Pool, Task
 from orchestrator.runtime.settings import ExecutionSettings
 
-# A second job for each worker keeps it busy while the driver handles the first one's result.
-_JOBS_A_WORKER = 2
+log = logging.getLogger("hivesift.batches")
 
-_DIGEST_LENGTH = 12
-
-
-def journal_key(plans: Plans, job: Job) -> str:
-    """Return the name of a job in the journal, such as `ga/0/outer-3/199c718b602d`."""
-    return f"{job.variant}/{job.repeat}/{job.role}/{plans[job.variant].digest[:_DIGEST_LENGTH]}"
+# A second job or batch for each worker keeps it busy while the driver handles the first's result.
+_ACTIVE_A_WORKER = 2
 
 
-def outdated_variants(plans: Plans, journal: Journal) -> list[str]:
-    """Return the variants whose finished jobs were all done on other values, or another way."""
-    digests = defaultdict(set)
-    for key in journal:
-        variant, *_, digest = key.rsplit("/", 3)
-        digests[variant].add(digest)
-    return [
-        variant
-        for variant, plan in plans.items()
-        if variant in digests and plan.digest[:_DIGEST_LENGTH] not in digests[variant]
-    ]
+class EndedJob(NamedTuple):
+    """A job that is in the journal or, if there is a `cause`, was given up."""
+
+    job: Job
+    cause: str | None
+
+
+class EndedRuns(NamedTuple):
+    """The pickled list of the runs that a worker assembled. Their `n_jobs` are in the journal."""
+
+    pickled_runs: bytes
+    n_jobs: int
 
 
 @dataclass(eq=False)
@@ -67,41 +67,50 @@ class Scheduler:
     ----------
     pool, plans
         The workers, and the plans that have been shared with them.
+    to_do
+        The jobs to run.
     costs
         The estimated cost of a job of each variant, or None where it is unknown.
     journal
         Takes each result, and supplies the steps that an earlier run did.
     settings
         The placement and the time limit.
+    keep_predictions
+        Whether the runs that workers assemble keep their held-out predictions.
     """
 
     def __init__(
         self,
         pool: Pool,
         plans: Plans,
+        to_do: Iterable[RepeatJobs],
         costs: Mapping[str, Cost | None],
         journal: Journal,
         settings: ExecutionSettings,
+        keep_predictions: bool,
     ) -> None:
         self._pool = pool
         self._plans = plans
         self._costs = costs
         self._journal = journal
         self._settings = settings
-        self._ended: list[tuple[Job, str | None]] = []
-        self._unfinished = 0
+        self._keep_predictions = keep_predictions
+        self._backlog = Backlog(to_do, costs, settings.job_timeout_s)
+        # The jobs of batches that were lost. They go first, and one by one.
+        self._suspects: deque[Job] = deque()
+        self._ended: list[EndedJob | EndedRuns] = []
+        self._unfinished = self._backlog.n_jobs
+        # The batches and single jobs that have started and not ended.
         self._active = 0
         # The most items that a step has had: how many workers one job could keep busy.
         self._widest_step = 1
 
-    def run(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, str | None]]:
-        """Run the jobs. Yield each one as it ends, with the cause if it failed."""
-        waiting = deque(jobs)
-        self._unfinished = len(waiting)
+    def run(self) -> Iterator[EndedJob | EndedRuns]:
+        """Run the jobs, and yield them as they end. Each is yielded once, alone or in a run."""
         while self._unfinished:
-            while waiting and self._active < _JOBS_A_WORKER * max(self._pool.size, 1):
-                self._start(waiting.popleft())
-            self._pool.plenty = len(waiting) > self._pool.size
+            while self._n_waiting and self._active < _ACTIVE_A_WORKER * max(self._pool.size, 1):
+                self._start_next()
+            self._pool.plenty = self._n_waiting > self._pool.size
             self._pool.demand = self._unfinished * self._widest_step
             if self._active:
                 for task in self._pool.collect():
@@ -109,22 +118,50 @@ class Scheduler:
             yield from self._ended
             self._ended.clear()
 
-    def _start(self, job: Job) -> None:
-        active = _ActiveJob(job, journal_key(self._plans, job))
+    @property
+    def _n_waiting(self) -> int:
+        return self._backlog.n_jobs + len(self._suspects)
+
+    def _start_next(self) -> None:
+        if self._suspects:
+            return self._start(self._suspects.popleft())
+        batch = self._backlog.take(self._pool.size, self._may_batch)
+        if len(batch) == 1 and len(batch[0].roles) == 1:
+            return self._start(batch[0].jobs()[0])
         self._active += 1
-        if self._runs_whole(active):
-            self._pool.submit(Task(run_whole, (job,), active, self._settings.job_timeout_s))
+        # If the whole batch ends within the limit of one job, so did each of its jobs.
+        limit_s = self._settings.job_timeout_s
+        arguments = (batch, self._keep_predictions)
+        self._pool.submit(Task(run_batch, arguments, batch, limit_s, once=True))
+
+    def _may_batch(self, part: RepeatJobs) -> bool:
+        if self._journal.has_any_steps:
+            keys = [journal_key(self._plans, job) for job in part.jobs()]
+            if any(self._journal.has_steps(key) for key in keys):
+                return False
+        return self._runs_whole(part.variant)
+
+    def _start(self, job: Job) -> None:
+        active = self._activate(job)
+        # Only a split job can reuse the steps of an earlier run.
+        resumes = self._settings.placement == "auto" and self._journal.has_steps(active.key)
+        if self._runs_whole(job.variant) and not resumes:
+            self._pool.submit(self._whole_task(active))
         else:
             active.work = self._plans[job.variant].work(job.repeat, job.role)
             self._advance(active, None)
 
-    def _runs_whole(self, active: _ActiveJob) -> bool:
+    def _activate(self, job: Job) -> _ActiveJob:
+        self._active += 1
+        return _ActiveJob(job, journal_key(self._plans, job))
+
+    def _whole_task(self, active: _ActiveJob) -> Task:
+        return Task(run_whole, (active.job,), active, self._settings.job_timeout_s)
+
+    def _runs_whole(self, variant: str) -> bool:
         if self._settings.placement != "auto":
             return self._settings.placement == "whole"
-        # Only a split job can reuse the steps of an earlier run.
-        if self._journal.has_steps(active.key):
-            return False
-        return runs_whole(self._costs[active.job.variant], self._unfinished, self._pool.size)
+        return runs_whole(self._costs[variant], self._unfinished, self._pool.size)
 
     def _advance(self, active: _ActiveJob, results: Any) -> None:
         """Resume a split job, replaying what the journal has, until it needs the workers."""
@@ -167,6 +204,8 @@ class Scheduler:
             self._pool.submit(task)
 
     def _receive(self, task: Task) -> None:
+        if task.function is run_batch:
+            return self._receive_batch(task)
         active: _ActiveJob = task.ticket
         if active.work is not None:
             active.pending_parts -= 1
@@ -177,6 +216,26 @@ class Scheduler:
         else:
             result, active.seconds = task.value
             self._finish(active, result)
+
+    def _receive_batch(self, task: Task) -> None:
+        self._active -= 1
+        if task.error:
+            # It lost its worker or ran out of time. No job is blamed until it does so alone.
+            log.debug("Lost a batch: %s", task.error)
+            batch: Sequence[RepeatJobs] = task.ticket
+            self._suspects.extend(job for part in batch for job in part.jobs())
+            return
+        result: BatchResult = task.value
+        self._journal.finish_all(result.lines)
+        log.debug("Stored a batch of %d jobs", len(result.lines))
+        self._unfinished -= len(result.lines)
+        n_assembled = len(result.lines) - len(result.unassembled)
+        self._ended.append(EndedRuns(result.pickled_runs, n_assembled))
+        self._ended += [EndedJob(job, None) for job in result.unassembled]
+        for variant, seconds in result.job_seconds.items():
+            self._backlog.note_time(variant, seconds)
+        for job, cause in result.raised:
+            self._pool.retry(self._whole_task(self._activate(job)), cause)
 
     def _gather(self, active: _ActiveJob) -> None:
         """Join the parts of a step that has ended, and carry the job on."""
@@ -195,12 +254,13 @@ class Scheduler:
 
     def _finish(self, active: _ActiveJob, result: object) -> None:
         self._journal.finish(active.key, result, active.seconds)
+        self._backlog.note_time(active.job.variant, active.seconds)
         self._end(active, None)
 
     def _end(self, active: _ActiveJob, cause: str | None) -> None:
         self._active -= 1
         self._unfinished -= 1
-        self._ended.append((active.job, cause))
+        self._ended.append(EndedJob(active.job, cause))
 
 
 def _checksum(step: Step) -> int:

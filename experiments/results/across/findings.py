@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from experiments.results.summary import DataSummary, ExecutionSummary
-from orchestrator.runtime.execution import Failure
+from orchestrator.runtime.jobs import Failure
 from orchestrator.runtime.runs import Run
 
 
