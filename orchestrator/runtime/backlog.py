@@ -8,9 +8,10 @@ from orchestrator.runtime.batches import RepeatJobs
 from orchestrator.runtime.jobs import Cost
 
 # The most work that an interruption or a lost worker can waste, for each worker.
-_LONGEST_BATCH_S = 3.0
-# Batches shrink towards the end, but not below this. No worker then idles for much longer.
-_SHORT_BATCH_S = 0.5
+_LONGEST_BATCH_S = 5.0
+# Batches shrink towards the end, but last at least this long for each worker that there is.
+# It is about twice what a batch costs the driver, which can then still serve all workers in turn.
+_DRIVER_TURN_S = 0.004
 # A batch takes at most this part of one worker's share of the jobs that wait.
 _PART_OF_SHARE = 0.5
 # Progress moves in steps of at most this part of a study. So a small study has no batches.
@@ -74,9 +75,10 @@ class Backlog:
             at least one.
         """
         share = _PART_OF_SHARE * self.n_jobs / max(workers, 1)
+        short_s = _DRIVER_TURN_S * workers
 
         def fits(n_jobs: int, seconds: float) -> bool:
-            leaves_enough = n_jobs <= share or seconds <= _SHORT_BATCH_S
+            leaves_enough = n_jobs <= share or seconds <= short_s
             return leaves_enough and n_jobs <= self._most_jobs and seconds <= self._longest_s
 
         batch = []
@@ -89,8 +91,8 @@ class Backlog:
             if not (fits(n_jobs, seconds) and may_batch(part)):
                 break
             batch.append(self._pop(len(part.roles)))
-            # An estimate can be far too low, so it is trusted for one repeat only.
-            if part.variant not in self._measured_s:
+            # An estimate can be far too low, so it is trusted only for a short batch.
+            if part.variant not in self._measured_s and seconds > short_s:
                 break
         if batch:
             return batch

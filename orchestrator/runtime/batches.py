@@ -4,9 +4,8 @@ The worker also encodes their journal lines and assembles their runs. That leave
 task to send and one write to make, however many jobs there are.
 """
 
-import pickle
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from orchestrator.runtime.actor import describe_error
@@ -14,6 +13,7 @@ from orchestrator.runtime.assembling import run_from_lines
 from orchestrator.runtime.job_keys import journal_key
 from orchestrator.runtime.jobs import Failure, Job, Plans, Role, run_whole
 from orchestrator.runtime.journal import encode_job
+from orchestrator.runtime.run_spool import PackedRuns, pack_runs
 
 
 class RepeatJobs(NamedTuple):
@@ -36,8 +36,8 @@ class BatchResult:
     ----------
     lines
         The journal's line of each job that finished, by its key.
-    pickled_runs
-        The list of the runs whose jobs were all in the batch, and all finished.
+    runs
+        The runs whose jobs were all in the batch, and all finished.
     unassembled
         The finished jobs that are in none of those runs.
     raised
@@ -47,7 +47,7 @@ class BatchResult:
     """
 
     lines: dict[str, bytes]
-    pickled_runs: bytes
+    runs: PackedRuns
     unassembled: list[Job]
     raised: list[Failure]
     job_seconds: dict[str, float]
@@ -86,9 +86,8 @@ def run_batch(plans: Plans, batch: Sequence[RepeatJobs], keep_predictions: bool)
             lines[key] = finished[job] = encode_job(key, result, seconds)
             timings.setdefault(job.variant, []).append(seconds)
         if len(finished) == len(plans[part.variant].roles):
-            run = run_from_lines(plans, part.variant, part.repeat, list(finished.values()))
-            runs.append(run if keep_predictions else replace(run, predictions=None))
+            runs.append(run_from_lines(plans, part.variant, part.repeat, list(finished.values())))
         else:
             unassembled += list(finished)
     job_seconds = {variant: sum(own) / len(own) for variant, own in timings.items()}
-    return BatchResult(lines, pickle.dumps(runs), unassembled, raised, job_seconds)
+    return BatchResult(lines, pack_runs(runs, keep_predictions), unassembled, raised, job_seconds)

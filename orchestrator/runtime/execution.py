@@ -1,9 +1,8 @@
 """Carries out the plans of a study: runs what the journal lacks, and assembles each repeat."""
 
 import contextlib
-import pickle
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 from orchestrator.runtime.assembling import run_from_journal
@@ -12,7 +11,7 @@ from orchestrator.runtime.job_keys import journal_key
 from orchestrator.runtime.jobs import Cost, Failure, Job, Plans, Role, estimate
 from orchestrator.runtime.journal import Journal
 from orchestrator.runtime.pool import Pool, Task
-from orchestrator.runtime.run_spool import RunSpool
+from orchestrator.runtime.run_spool import PackedRuns, RunSpool, pack_runs
 from orchestrator.runtime.runs import Run
 from orchestrator.runtime.scheduler import EndedRuns, Scheduler
 from orchestrator.runtime.settings import ExecutionSettings
@@ -55,7 +54,10 @@ class Observer(Protocol):
         """This many of the jobs that the journal lacked have ended."""
 
     def assembled(self, run: Run) -> None:
-        """A repeat is complete, whether it was resumed or has just finished."""
+        """A repeat is complete, whether it was resumed or has just finished.
+
+        The run is an outline, with its scores, features and curves.
+        """
 
 
 def execute(
@@ -101,12 +103,12 @@ def execute(
     n_to_do = sum(len(part.roles) for part in to_do)
     failures = []
 
+    def keep(runs: PackedRuns) -> None:
+        for outline in spool.add(runs):
+            observer.assembled(outline)
+
     def assemble(variant: str, repeat: int) -> None:
-        run = run_from_journal(plans, journal, variant, repeat)
-        if not keep_predictions:
-            run = replace(run, predictions=None)
-        spool.add(pickle.dumps([run]))
-        observer.assembled(run)
+        keep(pack_runs([run_from_journal(plans, journal, variant, repeat)], keep_predictions))
 
     with contextlib.closing(RunSpool(journal.folder)) as spool:
         for part in parts:
@@ -128,9 +130,7 @@ def execute(
             for ended in scheduler.run():
                 if isinstance(ended, EndedRuns):
                     done += ended.n_jobs
-                    spool.add(ended.pickled_runs)
-                    for run in pickle.loads(ended.pickled_runs):
-                        observer.assembled(run)
+                    keep(ended.runs)
                 elif ended.cause is None:
                     done += 1
                     variant, repeat, _ = ended.job

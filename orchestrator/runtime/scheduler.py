@@ -19,6 +19,7 @@ from orchestrator.runtime.jobs import Cost, Job, Plans, Step, Work, run_step, ru
 from orchestrator.runtime.journal import Journal, StepKey
 from orchestrator.runtime.placement import runs_whole
 from orchestrator.runtime.pool import Pool, Task
+from orchestrator.runtime.run_spool import PackedRuns
 from orchestrator.runtime.settings import ExecutionSettings
 
 log = logging.getLogger("hivesift.batches")
@@ -35,9 +36,9 @@ class EndedJob(NamedTuple):
 
 
 class EndedRuns(NamedTuple):
-    """The pickled list of the runs that a worker assembled. Their `n_jobs` are in the journal."""
+    """The runs that a worker assembled. Their `n_jobs` are in the journal."""
 
-    pickled_runs: bytes
+    runs: PackedRuns
     n_jobs: int
 
 
@@ -230,7 +231,7 @@ class Scheduler:
         log.debug("Stored a batch of %d jobs", len(result.lines))
         self._unfinished -= len(result.lines)
         n_assembled = len(result.lines) - len(result.unassembled)
-        self._ended.append(EndedRuns(result.pickled_runs, n_assembled))
+        self._ended.append(EndedRuns(result.runs, n_assembled))
         self._ended += [EndedJob(job, None) for job in result.unassembled]
         for variant, seconds in result.job_seconds.items():
             self._backlog.note_time(variant, seconds)

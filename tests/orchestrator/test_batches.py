@@ -14,7 +14,7 @@ from orchestrator.runtime.batches import RepeatJobs, run_batch
 from orchestrator.runtime.execution import execute
 from orchestrator.runtime.jobs import Cost, Job
 from orchestrator.runtime.journal import Journal
-from orchestrator.runtime.run_spool import RunSpool
+from orchestrator.runtime.run_spool import RunSpool, pack_runs
 from orchestrator.runtime.runs import Run
 from orchestrator.runtime.settings import ExecutionSettings
 from tests.counting_plan import ROLES, CountingPlan
@@ -79,7 +79,10 @@ def test_a_workers_run_equals_the_run_from_the_journal(tmp_path, alpha):
     with contextlib.closing(Journal(tmp_path)) as journal:
         resumed = [run_from_journal(plans, journal, "v", repeat) for repeat in (0, 1)]
 
-    first, second = pickle.loads(result.pickled_runs)
+    details, outlines = pickle.loads(result.runs.details), pickle.loads(result.runs.outlines)
+    first, second = (
+        replace(run, curves=outline.curves) for run, outline in zip(details, outlines, strict=True)
+    )
     assert result.unassembled == batch[2].jobs()
     for made, read in zip([first, second, second], [*resumed, at_once], strict=True):
         # The text also tells 1 from 1.0, and a list from a tuple.
@@ -102,8 +105,14 @@ def batch_sizes(repeats, job_s, workers, limit_s=None, measured=True, may_batch=
 
 def test_batches_hold_seconds_of_work_and_shrink_towards_the_end():
     sizes = batch_sizes(repeats=5000, job_s=0.0625, workers=50)
-    assert sizes[0] * 0.0625 == 3 and sizes == sorted(sizes, reverse=True)
-    assert max(sizes[-50:]) * 0.0625 <= 0.5
+    of_whole_repeats = [size for size in sizes if size >= len(ROLES)]
+    assert sizes[0] * 0.0625 == 5 and of_whole_repeats == sorted(of_whole_repeats, reverse=True)
+    assert max(sizes[-50:]) < len(ROLES)
+
+
+def test_the_last_batches_stay_long_enough_for_the_driver_to_serve_many_workers():
+    sizes = batch_sizes(repeats=25_000, job_s=0.0625, workers=500)
+    assert min(sizes[:-1]) * 0.0625 == 2
 
 
 @pytest.mark.parametrize(
@@ -111,7 +120,7 @@ def test_batches_hold_seconds_of_work_and_shrink_towards_the_end():
     [
         ({"repeats": 20}, 1),
         ({"repeats": 100}, 8),
-        ({"job_s": 1.0}, 3),
+        ({"job_s": 1.5}, 3),
         ({"job_s": 10.0}, 1),
         ({"job_s": None, "measured": False}, 1),
         ({"measured": False}, len(ROLES)),
@@ -127,6 +136,7 @@ def test_runs_come_back_from_the_spool_and_leave_no_file(tmp_path):
     runs = [Run("v", repeat, {}, features=[str(repeat) * 1_000_000]) for repeat in range(10)]
     with contextlib.closing(RunSpool(tmp_path)) as spool:
         for run in runs:
-            spool.add(pickle.dumps([replace(run, curves={"best_fitness": [(0, 0.5)]})]))
+            with_curves = replace(run, curves={"best_fitness": [(0, 0.5)]})
+            assert spool.add(pack_runs([with_curves], keep_predictions=True)) == [with_curves]
         assert spool.load() == runs
     assert not list(tmp_path.iterdir())
