@@ -173,6 +173,13 @@ class Kernel(ABC):
         """
         return count_confusions(self.folds.truth, self.probabilities(masks))
 
+    def fold_confusions(self, masks: np.ndarray) -> np.ndarray:
+        """Return `confusions` for each fold apart, with the folds as a further, first axis."""
+        edges = np.cumsum([len(test) for _, test in self.folds.splits])[:-1]
+        truths = np.split(self.folds.truth, edges)
+        predictions = np.split(self.probabilities(masks), edges, axis=2)
+        return np.array(list(map(count_confusions, truths, predictions)))
+
 
 def count_confusions(truth: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
     """Return the confusion matrices of predicting the likeliest class. Ties go to the first.

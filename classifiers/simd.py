@@ -41,9 +41,6 @@ LANES = 8
 HIGH_HALF_SHIFT = 32
 LOW_HALF_MASK = (1 << HIGH_HALF_SHIFT) - 1
 
-# A float64 has 29 more bits of mantissa than a float32. See `tagged`.
-TAG_MASK = (1 << 29) - 1
-
 _CACHE_LINE_BYTES = 64
 _FLOATS_PER_CACHE_LINE = _CACHE_LINE_BYTES // 4
 _FLOAT32_EXPONENT_BIAS = 127
@@ -56,11 +53,18 @@ _ROUNDER = 3 * 2**22
 _LOG2_OF_E = 1.4426950408889634
 _LOG_OF_2 = 0.6931471805599453
 
+# Shuffles of two vectors that x86 does in one instruction. See `lane_order`.
+_EVENS = (0, 2, 8, 10, 4, 6, 12, 14)
+_ODDS = (1, 3, 9, 11, 5, 7, 13, 15)
+_LOW_HALVES = (0, 1, 2, 3, 8, 9, 10, 11)
+_HIGH_HALVES = (4, 5, 6, 7, 12, 13, 14, 15)
+
 _INT32 = ir.IntType(32)
 _INT64 = ir.IntType(64)
 
 _Values: TypeAlias = Sequence[ir.Value]
-_Definition: TypeAlias = tuple[Signature, Callable[..., ir.Value]]
+_Emit: TypeAlias = Callable[..., ir.Value]
+Definition: TypeAlias = tuple[Signature, _Emit]
 
 
 class Vector(types.Type):
@@ -86,24 +90,24 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, LANES))
 
 
-_FLOATS = Vector(types.float32)
-_DOUBLES = Vector(types.float64)
+FLOATS = Vector(types.float32)
 
 
-def _definition(signature: Signature, emit: Callable[..., ir.Value]) -> _Definition:
+def definition(signature: Signature, emit: Callable[..., ir.Value]) -> Definition:
     """Return an intrinsic's definition, given `emit(builder, *arguments)` that writes its code."""
     return signature, lambda _context, builder, _signature, args: emit(builder, *args)
 
 
-def _lane_order(lanes: Iterable[int]) -> ir.Constant:
+def lane_order(lanes: Iterable[int]) -> ir.Constant:
     """Return the order for a shuffle of two vectors. Lanes 8 to 15 are those of the second."""
     return ir.Constant(ir.VectorType(_INT32, LANES), list(lanes))
 
 
-def _broadcast(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+def broadcast(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    """Emit a vector with the value in every lane."""
     empty = ir.Constant(ir.VectorType(value.type, LANES), None)
     in_first_lane = builder.insert_element(empty, value, _INT32(0))
-    return builder.shuffle_vector(in_first_lane, empty, _lane_order([0] * LANES))
+    return builder.shuffle_vector(in_first_lane, empty, lane_order([0] * LANES))
 
 
 # Memory
@@ -122,7 +126,7 @@ def _address(
 
 
 @intrinsic
-def load(_: Context, array: types.Array, offset: types.Integer) -> _Definition:
+def load(_: Context, array: types.Array, offset: types.Integer) -> Definition:
     """Return `array.flat[offset : offset + LANES]` as a vector."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
@@ -133,7 +137,7 @@ def load(_: Context, array: types.Array, offset: types.Integer) -> _Definition:
 
 
 @intrinsic
-def store(_: Context, array: types.Array, offset: types.Integer, vector: Vector) -> _Definition:
+def store(_: Context, array: types.Array, offset: types.Integer, vector: Vector) -> Definition:
     """Write a vector to `array.flat[offset : offset + LANES]`."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> None:
@@ -144,7 +148,7 @@ def store(_: Context, array: types.Array, offset: types.Integer, vector: Vector)
 
 
 @intrinsic
-def first_aligned(_: Context, array: types.Array) -> _Definition:
+def first_aligned(_: Context, array: types.Array) -> Definition:
     """Return the index of the array's first element that starts a cache line."""
 
     def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
@@ -178,17 +182,19 @@ def zeros(count: int) -> np.ndarray:
 
 
 @intrinsic
-def splat(_: Context, value: types.Number) -> _Definition:
+def splat(_: Context, value: types.Number) -> Definition:
     """Return a vector with the value, as float32, in every lane."""
-    return _definition(_FLOATS(types.float32), _broadcast)
+    return definition(FLOATS(types.float32), broadcast)
 
 
-def _overload_operator(symbol: Callable[..., object], emit: Callable[..., ir.Value]) -> None:
+def _overload_operator(
+    symbol: Callable[..., object], for_floats: _Emit, for_integers: _Emit
+) -> None:
     """Make a Python operator work on two vectors of one type."""
 
     @intrinsic
-    def operation(_: Context, a: Vector, b: Vector) -> _Definition:
-        return _definition(a(a, a), emit)
+    def operation(_: Context, a: Vector, b: Vector) -> Definition:
+        return definition(a(a, a), for_floats if a.dtype in types.real_domain else for_integers)
 
     # Not annotated, because numba requires the signatures of this and the lambda to be equal.
     @overload(symbol)
@@ -198,52 +204,54 @@ def _overload_operator(symbol: Callable[..., object], emit: Callable[..., ir.Val
         return None
 
 
-_overload_operator(operator.add, ir.IRBuilder.fadd)
-_overload_operator(operator.sub, ir.IRBuilder.fsub)
-_overload_operator(operator.mul, ir.IRBuilder.fmul)
-_overload_operator(operator.truediv, ir.IRBuilder.fdiv)
+_overload_operator(operator.add, ir.IRBuilder.fadd, ir.IRBuilder.add)
+_overload_operator(operator.sub, ir.IRBuilder.fsub, ir.IRBuilder.sub)
+_overload_operator(operator.mul, ir.IRBuilder.fmul, ir.IRBuilder.mul)
+_overload_operator(operator.truediv, ir.IRBuilder.fdiv, ir.IRBuilder.sdiv)
 
 
 def _smaller(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
-    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+    is_integer = isinstance(a.type.element, ir.IntType)
+    compare = builder.icmp_signed if is_integer else builder.fcmp_ordered
+    return builder.select(compare("<", a, b), a, b)
 
 
 @intrinsic
-def minimum(_: Context, a: Vector, b: Vector) -> _Definition:
+def minimum(_: Context, a: Vector, b: Vector) -> Definition:
     """Return `a` where it is less than `b`, else `b`."""
-    return _definition(a(a, a), _smaller)
+    return definition(a(a, a), _smaller)
 
 
 @intrinsic
-def maximum(_: Context, a: Vector, b: Vector) -> _Definition:
+def maximum(_: Context, a: Vector, b: Vector) -> Definition:
     """Return `a` where it is greater than `b`, else `b`."""
 
     def emit(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
         return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
-    return _definition(a(a, a), emit)
+    return definition(a(a, a), emit)
 
 
 @intrinsic
-def fill_nan(_: Context, vector: Vector, fill: Vector) -> _Definition:
+def fill_nan(_: Context, vector: Vector, fill: Vector) -> Definition:
     """Return `vector`, with `fill` in the lanes that are NaN."""
 
     def emit(builder: ir.IRBuilder, vector: ir.Value, fill: ir.Value) -> ir.Value:
         # Only NaN differs from itself.
         return builder.select(builder.fcmp_ordered("==", vector, vector), vector, fill)
 
-    return _definition(vector(vector, vector), emit)
+    return definition(vector(vector, vector), emit)
 
 
 @intrinsic
-def if_positive(_: Context, test: Vector, then: Vector, otherwise: Vector) -> _Definition:
+def if_positive(_: Context, test: Vector, then: Vector, otherwise: Vector) -> Definition:
     """Return `then` where `test` is above zero, else `otherwise`."""
 
     def emit(builder: ir.IRBuilder, test: ir.Value, *branches: ir.Value) -> ir.Value:
         zero = test.type(None)
         return builder.select(builder.fcmp_ordered(">", test, zero), *branches)
 
-    return _definition(_FLOATS(_FLOATS, _FLOATS, _FLOATS), emit)
+    return definition(FLOATS(FLOATS, FLOATS, FLOATS), emit)
 
 
 def _llvm_function(name: str) -> Callable[..., ir.Value]:
@@ -259,28 +267,28 @@ def _llvm_function(name: str) -> Callable[..., ir.Value]:
 
 
 @intrinsic
-def fma(_: Context, a: Vector, b: Vector, c: Vector) -> _Definition:
+def fma(_: Context, a: Vector, b: Vector, c: Vector) -> Definition:
     """Return `a * b + c`, as one fused multiply-add if the processor has it."""
-    return _definition(_FLOATS(_FLOATS, _FLOATS, _FLOATS), _llvm_function("fmuladd"))
+    return definition(FLOATS(FLOATS, FLOATS, FLOATS), _llvm_function("fmuladd"))
 
 
 @intrinsic
-def sqrt(_: Context, vector: Vector) -> _Definition:
+def sqrt(_: Context, vector: Vector) -> Definition:
     """Return the square root of each lane."""
-    return _definition(_FLOATS(_FLOATS), _llvm_function("sqrt"))
+    return definition(FLOATS(FLOATS), _llvm_function("sqrt"))
 
 
 @intrinsic
-def _power_of_two(_: Context, rounded: Vector) -> _Definition:
+def _power_of_two(_: Context, rounded: Vector) -> Definition:
     """Return 2**n, given `_ROUNDER + n`, by moving n into the exponent of a float32."""
 
     def emit(builder: ir.IRBuilder, rounded: ir.Value) -> ir.Value:
         bits = builder.bitcast(rounded, ir.VectorType(_INT32, LANES))
-        exponent = builder.add(bits, _broadcast(builder, _INT32(_FLOAT32_EXPONENT_BIAS)))
-        power = builder.shl(exponent, _broadcast(builder, _INT32(_FLOAT32_MANTISSA_BITS)))
+        exponent = builder.add(bits, broadcast(builder, _INT32(_FLOAT32_EXPONENT_BIAS)))
+        power = builder.shl(exponent, broadcast(builder, _INT32(_FLOAT32_MANTISSA_BITS)))
         return builder.bitcast(power, rounded.type)
 
-    return _definition(_FLOATS(_FLOATS), emit)
+    return definition(FLOATS(FLOATS), emit)
 
 
 @njit(inline="always")
@@ -310,103 +318,104 @@ def exp(x: Vector) -> Vector:
 # Reductions across the lanes
 
 
-def _add_neighbours(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
-    """Add adjacent lanes of `a` and of `b`, in the order of x86's horizontal addition."""
-    evens = builder.shuffle_vector(a, b, _lane_order([0, 2, 8, 10, 4, 6, 12, 14]))
-    odds = builder.shuffle_vector(a, b, _lane_order([1, 3, 9, 11, 5, 7, 13, 15]))
-    return builder.fadd(evens, odds)
+def _join_neighbours(builder: ir.IRBuilder, join: _Emit, a: ir.Value, b: ir.Value) -> ir.Value:
+    """Join adjacent lanes of `a` and of `b`, in the order of x86's horizontal addition."""
+    evens = builder.shuffle_vector(a, b, lane_order(_EVENS))
+    odds = builder.shuffle_vector(a, b, lane_order(_ODDS))
+    return join(builder, evens, odds)
+
+
+def _join_each(builder: ir.IRBuilder, join: _Emit, vectors: _Values) -> ir.Value:
+    """Emit a vector whose lane i joins all lanes of the i-th of eight vectors."""
+    # Eight vectors become four and then two, which hold the results of every half vector.
+    while len(vectors) > 2:
+        pairs = zip(vectors[::2], vectors[1::2], strict=True)
+        vectors = [_join_neighbours(builder, join, *pair) for pair in pairs]
+    low_halves = builder.shuffle_vector(*vectors, lane_order(_LOW_HALVES))
+    high_halves = builder.shuffle_vector(*vectors, lane_order(_HIGH_HALVES))
+    return join(builder, low_halves, high_halves)
 
 
 @intrinsic
-def total(_: Context, vector: Vector) -> _Definition:
+def total(_: Context, vector: Vector) -> Definition:
     """Return the sum of the lanes."""
 
     def emit(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
-        pairs = _add_neighbours(builder, vector, vector)
-        halves = _add_neighbours(builder, pairs, pairs)
+        pairs = _join_neighbours(builder, ir.IRBuilder.fadd, vector, vector)
+        halves = _join_neighbours(builder, ir.IRBuilder.fadd, pairs, pairs)
         low_half = builder.extract_element(halves, _INT32(0))
         high_half = builder.extract_element(halves, _INT32(4))
         return builder.fadd(low_half, high_half)
 
-    return _definition(types.float32(_FLOATS), emit)
+    return definition(types.float32(FLOATS), emit)
 
 
 @intrinsic
-def totals(_: Context, vectors: types.UniTuple) -> _Definition:
+def totals(_: Context, vectors: types.UniTuple) -> Definition:
     """Return a vector whose lane i is the `total` of the i-th of a tuple of eight vectors."""
 
     def emit(builder: ir.IRBuilder, vectors: ir.Value) -> ir.Value:
-        # Eight vectors become four and then two, which hold the sums of every half vector.
-        sums = cgutils.unpack_tuple(builder, vectors)
-        while len(sums) > 2:
-            sums = [_add_neighbours(builder, *sums[at : at + 2]) for at in range(0, len(sums), 2)]
-        low_halves = builder.shuffle_vector(*sums, _lane_order([0, 1, 2, 3, 8, 9, 10, 11]))
-        high_halves = builder.shuffle_vector(*sums, _lane_order([4, 5, 6, 7, 12, 13, 14, 15]))
-        return builder.fadd(low_halves, high_halves)
+        return _join_each(builder, ir.IRBuilder.fadd, cgutils.unpack_tuple(builder, vectors))
 
-    return _definition(_FLOATS(types.UniTuple(_FLOATS, LANES)), emit)
+    return definition(FLOATS(types.UniTuple(FLOATS, LANES)), emit)
 
 
 @intrinsic
-def least(_: Context, vector: Vector) -> _Definition:
+def least(_: Context, vector: Vector) -> Definition:
     """Return the smallest of the lanes."""
 
     def emit(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
         for gap in 4, 2, 1:
-            partners = _lane_order(lane ^ gap for lane in range(LANES))
+            partners = lane_order(lane ^ gap for lane in range(LANES))
             vector = _smaller(builder, vector, builder.shuffle_vector(vector, vector, partners))
         return builder.extract_element(vector, _INT32(0))
 
-    return _definition(types.float32(_FLOATS), emit)
-
-
-# Comparisons and bits
+    return definition(types.float32(FLOATS), emit)
 
 
 @intrinsic
-def any_less(_: Context, a: Vector, b: Vector) -> _Definition:
+def least_of_each(_: Context, array: types.Array, offset: types.Integer) -> Definition:
+    """Return a vector whose lane i is the `least` of the i-th of eight vectors from `offset` on."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> ir.Value:
+        first = _address(context, builder, array, *args)
+        addresses = [builder.gep(first, [_INT32(index)]) for index in range(LANES)]
+        return _join_each(builder, _smaller, [builder.load(at, align=4) for at in addresses])
+
+    return Vector(array.dtype)(array, types.intp), emit
+
+
+@intrinsic
+def transpose(_: Context, array: types.Array, offset: types.Integer) -> Definition:
+    """Transpose the square of eight vectors from `offset` on, in place."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, args: _Values) -> None:
+        first = _address(context, builder, array, *args)
+        addresses = [builder.gep(first, [_INT32(index)]) for index in range(LANES)]
+        vectors = [builder.load(at, align=4) for at in addresses]
+        # Each round halves the lanes that are out of place: first within halves, then across.
+        for orders in (_EVENS, _ODDS), (_EVENS, _ODDS), (_LOW_HALVES, _HIGH_HALVES):
+            pairs = list(zip(vectors[::2], vectors[1::2], strict=True))
+            vectors = [
+                builder.shuffle_vector(*pair, lane_order(order))
+                for order in orders
+                for pair in pairs
+            ]
+        for vector, at in zip(vectors, addresses, strict=True):
+            builder.store(vector, at, align=4)
+
+    return types.void(array, types.intp), emit
+
+
+# Comparisons
+
+
+@intrinsic
+def any_less(_: Context, a: Vector, b: Vector) -> Definition:
     """Return whether `a` is less than `b` in any lane."""
 
     def emit(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
         bits = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(LANES))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
-    return _definition(types.boolean(a, a), emit)
-
-
-@intrinsic
-def at_most(_: Context, a: Vector, b: Vector) -> _Definition:
-    """Return an integer whose bit i is set if `a <= b` in lane i."""
-
-    def emit(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
-        bits = builder.bitcast(builder.fcmp_ordered("<=", a, b), ir.IntType(LANES))
-        return builder.zext(bits, _INT64)
-
-    return _definition(types.int64(a, a), emit)
-
-
-@intrinsic
-def lowest_bit(_: Context, bits: types.Integer) -> _Definition:
-    """Return the position of an integer's lowest set bit."""
-
-    def emit(builder: ir.IRBuilder, bits: ir.Value) -> ir.Value:
-        zero_is_undefined = ir.IntType(1)(0)
-        return builder.cttz(bits, zero_is_undefined)
-
-    return _definition(types.int64(types.int64), emit)
-
-
-@intrinsic
-def tagged(_: Context, vector: Vector, tag: types.Integer) -> _Definition:
-    """Widen a vector to float64, and keep `tag` in the low bits of every lane.
-
-    Values that are not negative then sort by value first and by tag second. The tag is at most
-    `TAG_MASK`, which also recovers it from a lane's bits.
-    """
-
-    def emit(builder: ir.IRBuilder, vector: ir.Value, tag: ir.Value) -> ir.Value:
-        doubles = ir.VectorType(ir.DoubleType(), LANES)
-        bits = builder.bitcast(builder.fpext(vector, doubles), ir.VectorType(_INT64, LANES))
-        return builder.bitcast(builder.or_(bits, _broadcast(builder, tag)), doubles)
-
-    return _definition(_DOUBLES(_FLOATS, types.int64), emit)
+    return definition(types.boolean(a, a), emit)

@@ -1,10 +1,10 @@
 """k nearest neighbours. Start with `kernel.py`.
 
 - `settings.py`, `estimator.py`: the spec's keys, and the estimators `KNN` and `KNNRegressor`.
-- `kernel.py`: picks a neighbour search and counts the votes.
-- `geometry.py`: the distance, which both searches compute to the last bit.
-- `tiles.py`: the search for small tables, a whole batch of subsets at once.
-- `products.py`, `bounds.py`: the search for large tables, one subset at a time.
+- `kernel.py`, `votes.py`: pick a neighbour search, and count the votes.
+- `geometry.py`, `insertion.py`: the distance and the sorted lists, which both searches share.
+- `tiles.py`: the search for short tables, a whole batch of subsets at once.
+- `products/`: the search for long tables, one subset at a time.
 """
 
 from classifiers.classifier import Classifier

@@ -14,12 +14,14 @@ import numpy as np
 from numba import njit
 
 from classifiers.kernel import Folds
-from classifiers.simd import Vector, minimum, splat
+from classifiers.simd import LANES, Vector, minimum, splat
 
 # The most that one feature adds to a distance, so that no sum overflows float32.
 TERM_CAP = np.float32(1e30)
 # Beyond any real distance. It marks a row that must not become a neighbour.
 FAR = np.float32(1e37)
+# The distinct rows that the search for long tables measures at once, which are four vectors.
+CHUNK_POINTS = 4 * LANES
 
 # Without scaling, the widest column is stretched to a power of two between these exponents. The
 # least leaves room below `TERM_CAP` for a test row as far out as float32 can tell distances apart.
@@ -136,8 +138,14 @@ def distance_term(a: Vector, b: Vector, factor: Vector) -> Vector:
     factor : vector
         The feature's scale in each pair's fold.
     """
+    return minimum(uncapped_term(a, b, factor), splat(TERM_CAP))
+
+
+@njit(inline="always")
+def uncapped_term(a: Vector, b: Vector, factor: Vector) -> Vector:
+    """Return `distance_term` for a feature whose terms cannot reach `TERM_CAP`."""
     gap = (a - b) * factor
-    return minimum(gap * gap, splat(TERM_CAP))
+    return gap * gap
 
 
 def membership(row_sets: Sequence[np.ndarray], n_rows: int) -> np.ndarray:

@@ -4,8 +4,7 @@ A *tile* holds the squared differences between 8 test rows (the lanes of a vecto
 rows, for every feature in use. It stays in the first-level cache while each subset adds up its
 own features, at one addition for 8 pairs of rows.
 
-Each subset keeps its nearest rows so far in a sorted list. A new distance is inserted by taking a
-minimum and a maximum at every rank. That needs no branch, so it serves all 8 test rows at once.
+Each subset keeps its nearest rows so far in sorted lists, one for each lane: see `insertion.py`.
 """
 
 import math
@@ -15,19 +14,18 @@ from numba import njit
 
 from classifiers.kernel import Folds
 from classifiers.knn.geometry import FAR, TERM_CAP, Geometry, distance_term, membership
+from classifiers.knn.insertion import insert_four
 from classifiers.simd import (
     LANES,
-    TAG_MASK,
     any_less,
     first_aligned,
     load,
-    maximum,
     minimum,
     splat,
     store,
-    tagged,
     zeros,
 )
+from classifiers.simd_integers import TAG_MASK, splat_integer, tagged
 
 # The training rows in a tile. `_search` is unrolled by hand for this number.
 _TILE_ROWS = 8
@@ -222,25 +220,23 @@ def _search(
                     least_low = minimum(minimum(sum_0, sum_1), minimum(sum_2, sum_3))
                     least_high = minimum(minimum(sum_4, sum_5), minimum(sum_6, sum_7))
                     farthest = load(nearest, list_at + (n_neighbours - 1) * LANES)
-                    if not any_less(tagged(minimum(least_low, least_high), 0), farthest):
+                    if not any_less(
+                        tagged(minimum(least_low, least_high), splat_integer(0)), farthest
+                    ):
                         continue
 
-                # 3. Insert the sums, four rows at a time. Each rank keeps the smaller entry and
-                # passes the larger one on to the next rank.
+                # 3. Insert the sums, four rows at a time.
                 for row in (first, first + 4):
-                    new_0 = tagged(sum_0, train_tags[np.uint64(row)])
-                    new_1 = tagged(sum_1, train_tags[np.uint64(row + 1)])
-                    new_2 = tagged(sum_2, train_tags[np.uint64(row + 2)])
-                    new_3 = tagged(sum_3, train_tags[np.uint64(row + 3)])
                     # No more ranks can be filled than rows have been seen.
-                    n_ranks = min(n_neighbours, row + 4)
-                    for at in range(list_at, list_at + n_ranks * LANES, LANES):
-                        kept = load(nearest, at)
-                        kept, new_0 = minimum(kept, new_0), maximum(kept, new_0)
-                        kept, new_1 = minimum(kept, new_1), maximum(kept, new_1)
-                        kept, new_2 = minimum(kept, new_2), maximum(kept, new_2)
-                        kept, new_3 = minimum(kept, new_3), maximum(kept, new_3)
-                        store(nearest, at, kept)
+                    insert_four(
+                        nearest,
+                        list_at,
+                        min(n_neighbours, row + 4),
+                        tagged(sum_0, splat_integer(train_tags[np.uint64(row)])),
+                        tagged(sum_1, splat_integer(train_tags[np.uint64(row + 1)])),
+                        tagged(sum_2, splat_integer(train_tags[np.uint64(row + 2)])),
+                        tagged(sum_3, splat_integer(train_tags[np.uint64(row + 3)])),
+                    )
                     sum_0 = sum_4
                     sum_1 = sum_5
                     sum_2 = sum_6

@@ -11,7 +11,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
-from classifiers.kernel import Folds, Split, count_confusions
+from classifiers.kernel import Folds, Split
 from classifiers.registry import has_kernel, kernel_for
 from classifiers.scaling import ScalingMethod
 from orchestrator.scoring import metrics
@@ -134,11 +134,7 @@ class _FoldMeanScorer(Scorer):
     """Takes the metric in each fold and then the mean, where `Scorer` pools the predictions."""
 
     def _metric_of(self, masks: np.ndarray) -> np.ndarray:
-        folds = self.kernel.folds
-        edges = np.cumsum([len(test) for _, test in folds.splits])[:-1]
-        truths = np.split(folds.truth, edges)
-        predictions = np.split(self.kernel.probabilities(masks), edges, axis=2)
-        counts = np.array(list(map(count_confusions, truths, predictions)))
+        counts = self.kernel.fold_confusions(masks)
         return metrics.FROM_COUNTS[self.metric](counts).mean(axis=0)
 
 

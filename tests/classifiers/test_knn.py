@@ -12,7 +12,8 @@ from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 from classifiers.kernel import Folds
 from classifiers.knn.kernel import KNNKernel
-from classifiers.knn.products import ProductSearch
+from classifiers.knn.products import search as products
+from classifiers.knn.products.search import ProductSearch
 from classifiers.knn.settings import KNNSettings
 from classifiers.knn.tiles import TileSearch
 
@@ -110,6 +111,68 @@ def test_the_bounds_lose_no_neighbour_when_folds_scale_and_impute_differently(
     np.testing.assert_array_equal(
         ProductSearch(folds, 7).nearest(masks), TileSearch(folds, 7).nearest(masks)
     )
+
+
+def awkward_column(rng, rows):
+    column = [
+        lambda: rng.normal(size=rows),
+        lambda: rng.integers(rng.integers(1, 4), size=rows).astype(float),
+        lambda: rng.exponential(size=rows).round(1) * (rng.random(rows) < 0.1),
+        lambda: rng.standard_cauchy(rows) ** 3,
+        lambda: 1e4 * rng.integers(2, size=rows) + rng.normal(0, 0.01, rows),
+    ][rng.integers(5)]()
+    if rng.random() < 0.3:
+        column[rng.random(rows) < rng.random()] = np.nan
+    return column * 10.0 ** rng.choice([0, 0, 0, -20, 20])
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_the_shortlist_equals_all_pairs_with_twins_outliers_and_any_splits(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    rows = int(rng.integers(12, 600))
+    values = np.column_stack([awkward_column(rng, rows) for _ in range(7)])
+    # Rows may be tested twice, tested and trained on, or never used.
+    splits = [
+        (
+            rng.permutation(rows)[: rng.integers(10, rows)],
+            rng.integers(rows, size=rng.integers(1, rows)),
+        )
+        for _ in range(rng.integers(1, 5))
+    ]
+    folds = Folds(values, np.zeros(rows, int), 2, splits, rng.choice(list(SCALERS)))
+    masks = rng.random((8, 7)) < np.linspace(0.1, 1, 8)[:, None]
+    k = min(rng.choice([1, 5, 40]), *(len(train) for train, _ in splits))
+    tags = rng.permutation(rows)
+    if seed % 2:
+        # The bands of a very long table.
+        monkeypatch.setattr(products, "_MOST_BOUNDS", 2500)
+    np.testing.assert_array_equal(
+        ProductSearch(folds, k, tags).nearest(masks), TileSearch(folds, k, tags).nearest(masks)
+    )
+
+
+def test_rows_nearer_than_a_step_of_the_grid_keep_their_order():
+    rng = np.random.default_rng(0)
+    values = rng.integers(2, size=(1500, 3)) + rng.normal(0, 3e-5, (1500, 3))
+    folds = Folds(values, np.zeros(1500, int), 2, list(KFold(3).split(values)), "none")
+    masks = np.tri(3, dtype=bool)
+    np.testing.assert_array_equal(
+        ProductSearch(folds, 5).nearest(masks), TileSearch(folds, 5).nearest(masks)
+    )
+
+
+@pytest.mark.parametrize("balanced", [False, True])
+def test_each_folds_confusions_are_those_of_its_probabilities(balanced):
+    values, labels = with_holes()
+    folds = Folds(values, labels, 4, list(KFold(4).split(values)))
+    kernel = KNNKernel(folds, KNNSettings(k=[1, 4], balanced=balanced))
+    masks = np.tri(12, dtype=bool)[::4]
+    predicted = kernel.probabilities(masks).argmax(axis=-1)
+    counts = kernel.fold_confusions(masks)
+    for fold, subset, choice in np.ndindex(counts.shape[:3]):
+        tested = folds.test_folds == fold
+        expected = confusion_matrix(folds.truth[tested], predicted[subset, choice, tested])
+        np.testing.assert_array_equal(counts[fold, subset, choice], expected)
 
 
 def test_scaling_does_not_turn_rounding_noise_into_a_feature():
