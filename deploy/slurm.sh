@@ -36,9 +36,10 @@ trap 'exit 143' TERM
 cpus=$SLURM_CPUS_PER_TASK
 head_cpus=$((cpus > 2 ? cpus - 2 : 1))
 head_options=(--head --port 0 --num-cpus "$head_cpus" --include-dashboard=false --dashboard-port 0)
-# With grpcio, Ray would serve ray:// on port 10001. Without it, Ray refuses this option.
+# With grpcio, Ray serves ray:// on a port that may not be 0. Without it, Ray refuses the option.
 if python -c 'import grpc' 2>/dev/null; then
-  head_options+=(--ray-client-server-port 0)
+  free_port=$(python -c 'import socket; print(socket.create_server(("", 0)).getsockname()[1])')
+  head_options+=(--ray-client-server-port "$free_port")
 fi
 start_ray "${head_options[@]}"
 address_file=$ray_folder/ray/ray_current_cluster
