@@ -3,7 +3,8 @@
 - `tracker.py`: the driver's side. It starts the writer and sends it messages.
 - `messages.py`: what the two say to each other.
 - `writer.py`: the process that takes those messages to the store.
-- `mlflow_store.py`: writing runs to MLflow and reading them back. Importing it takes seconds.
+- `study_log.py`: writes a study's runs to the store.
+- `mlflow_store.py`: opens a store, and reads runs back. Importing it takes seconds.
 - `failures.py`: what cures each of its errors. `moved_store.py`: follows a moved project.
 - `names.py`: the names of runs, and keys that MLflow accepts.
 - `model_folder.py`: a final model in the form that `mlflow.pyfunc` loads.

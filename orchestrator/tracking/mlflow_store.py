@@ -1,22 +1,21 @@
-"""The one place that talks to MLflow. Logging anything twice leaves one copy."""
+"""Opens an MLflow store, and reads runs from it. `study_log.py` writes them.
+
+This is the one place that imports MLflow, so its telemetry is always off by then.
+"""
 
 import contextlib
 import importlib
-import json
 import os
 import re
 import shutil
 import tempfile
 import time
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from orchestrator.tracking.messages import BeginStudy, DataInput, EndStudy, LogRun, ModelFile
-from orchestrator.tracking.model_folder import column_specs, write_model_folder
-from orchestrator.tracking.moved_store import artifact_folder, follow_move
-from orchestrator.tracking.names import run_name, safe_key, variant_key
+from orchestrator.tracking.moved_store import follow_move
 from orchestrator.tracking.score_view import VIEW_TAG, score_view
 
 # MLflow reads its environment as it is imported. A user may choose other retries, which by
@@ -31,21 +30,24 @@ from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param
 from mlflow.entities import Run as MlflowRun
 from mlflow.exceptions import MlflowException
 
-_PARENT_TAG = "mlflow.parentRunId"
-_FOLDER_TAG = "hivesift.folder_id"
-# The variant's place and the repeat, such as "2 17", by which runs sort as in `runs.csv`.
-_ROW_TAG = "hivesift.row"
+# MLflow's own names that `study_log.py` takes from here.
+__all__ = [
+    "Dataset",
+    "DatasetInput",
+    "InputTag",
+    "Metric",
+    "MlflowClient",
+    "MlflowException",
+    "MlflowRun",
+    "Param",
+]
 
-# These stay within MLflow's limits on a page of results, a batch, and a tag or parameter.
+PARENT_TAG = "mlflow.parentRunId"
+# The variant's place and the repeat, such as "2 17", by which runs sort as in `runs.csv`.
+ROW_TAG = "hivesift.row"
+
+# Within MLflow's limit on a page of results.
 _RUNS_A_PAGE = 800
-_METRICS_A_BATCH = 800
-_PARAMETERS_A_BATCH = 100
-_LONGEST_VALUE = 5000
-# MLflow's limits on a data set, in characters.
-_LONGEST_DIGEST = 36
-_LONGEST_SCHEMA = 1_048_575
-# A search returns each run with its input's schema, so only the parent gets a wider table.
-_MOST_COLUMNS_FOR_CHILDREN = 500
 # The view of scores has columns for the variants of this many studies, the newest.
 _STUDIES_IN_VIEW = 10
 
@@ -59,27 +61,19 @@ class StoredRun(NamedTuple):
     @property
     def parent_id(self) -> str | None:
         """The id of its study's run, which holds the result files."""
-        return self.fields.get(_PARENT_TAG)
-
-
-class _Point(NamedTuple):
-    """One value of a metric. None means not measured."""
-
-    name: str
-    value: float | None
-    step: int
+        return self.fields.get(PARENT_TAG)
 
 
 def preload(uri: str) -> None:
     """Do the slow imports that opening this store would, without creating it."""
-    if _sqlite_path(uri):
+    if sqlite_path(uri):
         with contextlib.suppress(ImportError):
             importlib.import_module("mlflow.store.tracking.sqlalchemy_store")
 
 
 def open_client(uri: str) -> MlflowClient:
     """Return a client of the store at this address. A missing SQLite file is created."""
-    path = _sqlite_path(uri)
+    path = sqlite_path(uri)
     if path and not path.exists():
         _create_database(path)
     elif path:
@@ -106,14 +100,15 @@ def _create_database(path: Path) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _sqlite_path(uri: str) -> Path | None:
+def sqlite_path(uri: str) -> Path | None:
+    """Return the file of a SQLite store, or None for any other address."""
     match = re.fullmatch(r"sqlite:///([^?]+)", uri)
     return Path(match[1]).resolve() if match else None
 
 
 def _is_missing_file(uri: str) -> bool:
     """Tell whether the store is a SQLite file that a client would create just by reading."""
-    path = _sqlite_path(uri)
+    path = sqlite_path(uri)
     return path is not None and not path.exists()
 
 
@@ -160,15 +155,15 @@ def finished_runs(uri: str, name: str) -> list[StoredRun]:
     if experiment is None or experiment.lifecycle_stage == "deleted":
         return []
     runs = {run.info.run_id: run for run in all_runs(client, experiment.experiment_id)}
-    parent_ids = {run.data.tags.get(_PARENT_TAG) for run in runs.values()}
+    parent_ids = {run.data.tags.get(PARENT_TAG) for run in runs.values()}
 
     def order(run: MlflowRun) -> tuple[int, ...]:
-        parent = runs.get(run.data.tags.get(_PARENT_TAG), run)
-        row = run.data.tags.get(_ROW_TAG, "0 0")
+        parent = runs.get(run.data.tags.get(PARENT_TAG), run)
+        row = run.data.tags.get(ROW_TAG, "0 0")
         return parent.info.start_time, *map(int, row.split())
 
     def counts(run: MlflowRun) -> bool:
-        parent_id = run.data.tags.get(_PARENT_TAG)
+        parent_id = run.data.tags.get(PARENT_TAG)
         is_orphan = parent_id is not None and parent_id not in runs
         is_parent = run.info.run_id in parent_ids
         return run.info.status == "FINISHED" and not is_parent and not is_orphan
@@ -200,175 +195,3 @@ def save_score_view(client: MlflowClient, experiment_id: str) -> bool:
         # The runs are complete without it, and a user may lack the right to tag an experiment.
         return False
     return True
-
-
-def _dataset_input(data: DataInput) -> DatasetInput:
-    schema = json.dumps({"mlflow_colspec": column_specs(data.columns)})
-    dataset = Dataset(
-        name=data.name,
-        digest=data.digest[:_LONGEST_DIGEST],
-        source_type="local",
-        source=json.dumps({"uri": data.name}),
-        schema=schema if len(schema) <= _LONGEST_SCHEMA else None,
-        profile=json.dumps({"num_rows": data.rows, "num_subjects": data.subjects}),
-    )
-    return DatasetInput(dataset, [InputTag("mlflow.data.context", "training")])
-
-
-class StudyLog:
-    """A study's parent run and its children, found again by tags when the study resumes.
-
-    Parameters
-    ----------
-    client
-        The store.
-    study
-        The study. Its parent run is opened at once.
-    """
-
-    def __init__(self, client: MlflowClient, study: BeginStudy) -> None:
-        self._client = client
-        self._title = study.title
-        self._variants = study.variants
-        self._experiment_name = study.experiment
-        self._tables = study.tables
-        self._experiment = self._experiment_id(study.experiment)
-        self._tags = {**study.tags, _FOLDER_TAG: uuid.UUID(study.study_id).hex}
-        self._earlier = self._earlier_runs()
-        # The parent is the run that has no table, variant or repeat.
-        earlier_parent = self._earlier.pop((None, None, None), None)
-        self._parent = earlier_parent or self._create(run_name(study.title), {})
-        self._parent_id = self._parent.info.run_id
-        client.update_run(self._parent_id, status="RUNNING")
-        self._rename(self._parent, study.tags["study"], run_name(study.title))
-        self._record(self._parent, study.parameters, [])
-        # By table. The only data of a study without several tables go under None.
-        self._child_inputs: dict[str | None, DatasetInput] = {}
-        inputs: Mapping[Any, DataInput] = {None: study.data} if study.data else study.tables
-        datasets = {table: _dataset_input(data) for table, data in inputs.items()}
-        if datasets:
-            client.log_inputs(self._parent_id, list(datasets.values()))
-        for table, data in inputs.items():
-            if len(data.columns) <= _MOST_COLUMNS_FOR_CHILDREN:
-                self._child_inputs[table] = datasets[table]
-
-    def log_run(self, run: LogRun) -> None:
-        """Add a child run, or complete one that was interrupted. A finished one is kept."""
-        title = f"{self._experiment_name} on {run.table}" if run.table else self._title
-        name = run_name(title, run.variant, run.repeat)
-        child = self._earlier.pop((run.table, run.variant, str(run.repeat)), None)
-        if child is None:
-            child = self._create(name, self._child_tags(run))
-        self._rename(child, f"{run.variant} #{run.repeat}", name)
-        self._add_input(child, self._child_inputs.get(run.table))
-        if child.info.status == "FINISHED":
-            return
-        points = [_Point(score, value, step=0) for score, value in run.scores.items()]
-        for score, curve in run.curves.items():
-            points += [_Point(score, value, step) for step, value in curve]
-        self._record(child, self._variants[run.variant], points)
-        self._client.set_terminated(child.info.run_id)
-
-    def end(self, ending: EndStudy) -> None:
-        """Close the parent run, and mark children that were left running as killed."""
-        # A later step wins in MLflow, so a study that has grown shows its newest figures.
-        step = int(ending.metrics.get("runs") or 0)
-        points = [_Point(name, value, step) for name, value in ending.metrics.items()]
-        self._record(self._parent, {}, points)
-        for path in ending.files:
-            self._client.log_artifact(self._parent_id, path)
-        for model in ending.models:
-            self._log_model(model)
-        for leftover in self._earlier.values():
-            if leftover.info.status == "RUNNING":
-                self._client.set_terminated(leftover.info.run_id, "KILLED")
-        self._client.set_terminated(self._parent_id, ending.status)
-        save_score_view(self._client, self._experiment)
-
-    def _child_tags(self, run: LogRun) -> dict[str, str]:
-        variant_place = list(self._variants).index(run.variant)
-        tags = {
-            "variant": run.variant,
-            "repeat": str(run.repeat),
-            "features": ";".join(run.features)[:_LONGEST_VALUE],
-            "hivesift.format": "1" if run.older else "2",
-            _ROW_TAG: f"{variant_place} {run.repeat}",
-            _PARENT_TAG: self._parent_id,
-        }
-        if run.table:
-            data = self._tables[run.table]
-            tags |= {"table": run.table, "data": data.name, "data_hash": data.digest}
-        return tags
-
-    def _rename(self, run: MlflowRun, older_name: str, name: str) -> None:
-        """Replace the name that an earlier release gave. One that the user gave is kept."""
-        if run.info.run_name == older_name and older_name != name:
-            self._client.update_run(run.info.run_id, name=name)
-
-    def _add_input(self, run: MlflowRun, data_input: DatasetInput | None) -> None:
-        has_input = run.inputs and run.inputs.dataset_inputs
-        if data_input and not has_input:
-            self._client.log_inputs(run.info.run_id, [data_input])
-
-    def _log_model(self, model: ModelFile) -> None:
-        with tempfile.TemporaryDirectory() as folder:
-            write_model_folder(Path(folder), model, self._parent_id)
-            self._client.log_artifacts(self._parent_id, folder, model.artifact_path)
-        address = f"runs:/{self._parent_id}/{model.artifact_path}"
-        self._client.set_tag(self._parent_id, variant_key(model.variant, "model"), address)
-
-    def _earlier_runs(self) -> dict[tuple[str | None, ...], MlflowRun]:
-        """Return the stored runs by table, variant and repeat, and delete any duplicates."""
-
-        def most_complete_first(run: MlflowRun) -> tuple[bool, bool]:
-            return run.info.status != "FINISHED", not run.data.params
-
-        condition = f"tags.`{_FOLDER_TAG}` = '{self._tags[_FOLDER_TAG]}'"
-        found = all_runs(self._client, self._experiment, condition)
-        earlier = {}
-        for run in sorted(found, key=most_complete_first):
-            key = tuple(run.data.tags.get(tag) for tag in ("table", "variant", "repeat"))
-            if key in earlier:
-                # A request that was retried after its answer got lost has left a twin.
-                self._client.delete_run(run.info.run_id)
-            else:
-                earlier[key] = run
-        return earlier
-
-    def _experiment_id(self, name: str) -> str:
-        client = self._client
-        if client.get_experiment_by_name(name) is None:
-            path = _sqlite_path(client.tracking_uri)
-            artifacts = artifact_folder(path, name).as_uri() if path else None
-            # Another study may create it first.
-            with contextlib.suppress(MlflowException):
-                kind = {"mlflow.experimentKind": "custom_model_development"}
-                return str(client.create_experiment(name, artifacts, kind))
-        experiment = client.get_experiment_by_name(name)
-        if experiment is None:
-            raise RuntimeError(f"the experiment '{name}' could not be created")
-        if experiment.lifecycle_stage == "deleted":
-            raise RuntimeError(f"the experiment '{name}' is deleted; restore it or change `name`")
-        return str(experiment.experiment_id)
-
-    def _create(self, name: str, tags: Mapping[str, str]) -> MlflowRun:
-        return self._client.create_run(self._experiment, tags={**self._tags, **tags}, run_name=name)
-
-    def _record(
-        self, run: MlflowRun, parameters: Mapping[str, object], points: Sequence[_Point]
-    ) -> None:
-        # MLflow drops a metric that equals a stored one in every field, so the time is fixed.
-        metrics = [
-            Metric(safe_key(point.name), point.value, run.info.start_time, point.step)
-            for point in points
-            if point.value is not None
-        ]
-        texts = {safe_key(key): str(value)[:_LONGEST_VALUE] for key, value in parameters.items()}
-        # MLflow refuses to change a parameter, which an earlier release may have spelt otherwise.
-        params = [Param(key, text) for key, text in texts.items() if key not in run.data.params]
-        while metrics or params:
-            self._client.log_batch(
-                run.info.run_id, metrics[:_METRICS_A_BATCH], params[:_PARAMETERS_A_BATCH]
-            )
-            del metrics[:_METRICS_A_BATCH]
-            del params[:_PARAMETERS_A_BATCH]

@@ -187,7 +187,10 @@ class Tracker:
         assert self._writer.stdin
         with contextlib.suppress(OSError), self._writer.stdin as pipe:
             for line in iter(self._outbox.get, None):
-                print(line, file=pipe, flush=True)
+                pipe.write(f"{line}\n")
+                # The runs of a batch come together, and can share a write.
+                if self._outbox.empty():
+                    pipe.flush()
 
     def _listen(self) -> None:
         assert self._writer.stdout

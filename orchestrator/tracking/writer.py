@@ -1,6 +1,6 @@
 """The process behind `Tracker`: messages on standard input, a reply to each on standard output."""
 
-import contextlib
+import gc
 import os
 import queue
 import sys
@@ -22,6 +22,10 @@ from orchestrator.tracking.messages import (
 
 # The writer of a killed study may still be at its last entry, so the next one waits for it.
 _LOCK_WAIT_S = 60
+# A run makes thousands of short-lived objects. At Python's 700, each is searched several times.
+_OBJECTS_A_COLLECTION = 50_000
+# A busy writer lets its reading thread run only every 5 ms, so each read must empty the pipe.
+_READ_BYTES = 1 << 20
 
 
 class _DriverLink:
@@ -31,14 +35,15 @@ class _DriverLink:
         self._replies = sys.stdout
         # What a library prints must not be taken for a reply.
         sys.stdout = sys.stderr
-        self._inbox: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
+        # Lines wait as they came, since a decoded one takes several times the memory.
+        self._inbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         self._abandoned = threading.Event()
         threading.Thread(target=self._read, daemon=True).start()
 
     def messages(self) -> Iterator[Message]:
         """Yield the messages in order. Once the driver has gone, drop those that still wait."""
-        while (message := self._inbox.get()) and not self._abandoned.is_set():
-            yield message
+        while (line := self._inbox.get()) and not self._abandoned.is_set():
+            yield decode_message(line.decode())
 
     def reply(self, reply: Reply) -> None:
         """Answer the driver, if it still listens."""
@@ -48,13 +53,14 @@ class _DriverLink:
             self._abandoned.set()
 
     def _read(self) -> None:
-        message = None
-        # A driver that is killed may leave half a line.
-        with contextlib.suppress(ValueError):
-            for line in sys.stdin:
-                message = decode_message(line)
-                self._inbox.put(message)
-        if not isinstance(message, EndStudy):
+        last_line = None
+        with open(sys.stdin.fileno(), "rb", _READ_BYTES, closefd=False) as pipe:
+            for line in pipe:
+                # A driver that is killed may leave half a line.
+                if line.endswith(b"\n"):
+                    last_line = line
+                    self._inbox.put(line)
+        if not (last_line and isinstance(decode_message(last_line.decode()), EndStudy)):
             self._abandoned.set()
         self._inbox.put(None)
 
@@ -70,8 +76,11 @@ def main() -> None:
 
 
 def _log_study(driver: _DriverLink, uri: str) -> None:
+    # Importing leaves the collector nothing to find.
+    gc.disable()
     # Imported here, so that a broken MLflow is reported to the driver like any other error.
-    from orchestrator.tracking.mlflow_store import StudyLog, open_client, preload
+    from orchestrator.tracking.mlflow_store import open_client, preload
+    from orchestrator.tracking.study_log import StudyLog
 
     preload(uri)
     messages = driver.messages()
@@ -83,6 +92,10 @@ def _log_study(driver: _DriverLink, uri: str) -> None:
 
     with FileLock(Path(begin.folder, ".tracking.lock"), timeout=_LOCK_WAIT_S):
         study = StudyLog(open_client(uri), begin)
+        # MLflow's modules stay for good, so later collections need not search them.
+        gc.freeze()
+        gc.set_threshold(_OBJECTS_A_COLLECTION)
+        gc.enable()
         driver.reply(Reply())
         for message in messages:
             if isinstance(message, BeginStudy):
