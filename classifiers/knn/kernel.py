@@ -14,10 +14,10 @@ from classifiers.knn.votes import count_majorities, neighbour_means, vote_shares
 from classifiers.row_order import shuffled_rows
 
 # Tiles are the faster search up to this many rows.
-_MOST_TILED_ROWS = 300
+_MOST_TILED_ROWS = 250
 # A tile is computed once for all subsets of a batch. So tiles stay ahead on longer tables if the
 # average feature in use is shared by enough subsets.
-_MOST_TILED_ROWS_IF_SHARED = 500
+_MOST_TILED_ROWS_IF_SHARED = 600
 _SUBSETS_PER_SHARED_FEATURE = 4
 
 

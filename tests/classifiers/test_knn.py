@@ -182,9 +182,9 @@ def test_scaling_does_not_turn_rounding_noise_into_a_feature():
 
 
 def test_tied_rows_are_chosen_by_the_seed_and_not_by_the_batch():
-    """On 800 rows, a large batch goes to the tiles and a single subset to the products."""
-    values = np.random.default_rng(0).integers(2, size=(800, 4)).astype(float)
-    folds = Folds(values, np.arange(800) // 400, 2, list(KFold(5).split(values)))
+    """On 400 rows, a large batch goes to the tiles and a single subset to the products."""
+    values = np.random.default_rng(0).integers(2, size=(400, 4)).astype(float)
+    folds = Folds(values, np.arange(400) // 200, 2, list(KFold(5).split(values)))
     masks = np.tile(np.tri(4, dtype=bool), (2, 1))
     first, again, other = (KNNKernel(folds, KNNSettings(), seed) for seed in (1, 1, 2))
     together = first.probabilities(masks)
