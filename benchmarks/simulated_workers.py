@@ -15,12 +15,12 @@ from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
+from orchestrator.runtime.actor_pool import ActorPool
 from orchestrator.runtime.assembling import run_from_lines
 from orchestrator.runtime.batches import BatchResult, RepeatJobs, run_batch
 from orchestrator.runtime.job_keys import journal_key
 from orchestrator.runtime.jobs import Job, Plans, run_whole
 from orchestrator.runtime.journal import encode_job
-from orchestrator.runtime.pool import Pool
 from orchestrator.runtime.run_spool import pack_runs
 
 # Enough that no two runs of a batch are the same object, which pickle would store only once.
@@ -126,6 +126,7 @@ class SimulatedCluster:
 
     def __init__(self, recording: Recording, cpus: int, task_costs: TaskCosts) -> None:
         self.cpus = cpus
+        self.embedded = True
         self.n_tasks = 0
         self.work_s = 0.0
         self._recording = recording
@@ -231,7 +232,7 @@ def _remote(method: Callable[..., Any]) -> SimpleNamespace:
     return SimpleNamespace(remote=remote)
 
 
-class SimulatedPool(Pool):
+class SimulatedPool(ActorPool):
     """The real pool. Where it would wait for a worker, the simulated clock moves on."""
 
     def _dispatch(self) -> None:

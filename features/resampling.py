@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 import numpy as np
-from scipy import signal
+import scipy  # It loads `scipy.signal`, which is slow to import, on first use.
 
 # The polyphase filter grows with the terms of the ratio of the rates, so they are kept small.
 _LARGEST_DENOMINATOR = 10_000
@@ -35,4 +35,4 @@ def resampled(samples: np.ndarray, rate_hz: float, target_hz: float) -> np.ndarr
     ratio = Fraction(target_hz / rate_hz).limit_denominator(_LARGEST_DENOMINATOR)
     # The filter's phases differ slightly in gain, which would turn an offset into a ripple.
     centred = filled - np.median(filled, axis=0)
-    return signal.resample_poly(centred, ratio.numerator, ratio.denominator, padtype="edge")
+    return scipy.signal.resample_poly(centred, ratio.numerator, ratio.denominator, padtype="edge")

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pywt
-from scipy import fft, interpolate, signal
+import scipy  # It loads `scipy.signal`, which is slow to import, on first use.
+from scipy import fft, interpolate
 
 RATE_HZ = 4.0
 """The rate at which the series is resampled, for all estimates but Lomb-Scargle."""
@@ -166,7 +167,7 @@ def welch_spectrum(series: np.ndarray) -> Spectrum:
     last_start = len(series) - length
     n_steps = math.ceil(last_start / (length // 2))
     step = last_start // n_steps
-    centres_hz, density = signal.welch(
+    centres_hz, density = scipy.signal.welch(
         series, RATE_HZ, nperseg=length, noverlap=length - step, detrend=False
     )
     return Spectrum(centres_hz, density * RATE_HZ / length)

@@ -15,7 +15,7 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 from orchestrator.runtime import cluster
-from orchestrator.runtime.pool import Pool
+from orchestrator.runtime.actor_pool import ActorPool
 from orchestrator.tracking import tracker
 from tests.commands import hivesift
 from tests.faults import write_study
@@ -162,7 +162,7 @@ def ray_cluster():
 
 @pytest.fixture
 def pool(ray_cluster):
-    with contextlib.closing(Pool(ray_cluster, attempts=2)) as started:
+    with contextlib.closing(ActorPool(ray_cluster, attempts=2)) as started:
         yield started
 
 

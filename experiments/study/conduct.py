@@ -34,6 +34,9 @@ from orchestrator.tracking.tracker import Tracker
 
 log = logging.getLogger("hivesift")
 
+# A larger table is worth Ray's start, and its folds would add to the driver's memory.
+_MOST_CELLS_IN_DRIVER = 50_000
+
 
 def conduct(
     spec: Spec, tracker: Tracker, out: Path | None, workers: int | None, address: str | None
@@ -51,7 +54,7 @@ def conduct(
     workers
         The most Ray workers. By default one for each free CPU.
     address
-        A Ray cluster to join. By default a private Ray is started, and only if there is work.
+        A Ray cluster to join. By default a private Ray is started, if there is enough work.
 
     Returns
     -------
@@ -80,7 +83,10 @@ def conduct(
     ):
         with noting_warnings(notices):
             data = measure(source, variants, spec.seed, pool)
-        spec = spec.sized_for(data.summary().rows)
+        data_summary = data.summary()
+        spec = spec.sized_for(data_summary.rows)
+        if _is_safe_in_driver(spec, data) and not identity.plug_ins:
+            pool.allow_driver()
         parameters = {
             name: spec.run_parameters(name, extraction.table.outcome)
             for name, extraction in data.extractions.items()
@@ -100,7 +106,7 @@ def conduct(
             log.info("%s already holds %d repeats. All are kept and reported.", folder, repeats)
             spec = spec.model_copy(update={"repeats": repeats})
         findings = Findings(
-            data=data.summary(),
+            data=data_summary,
             tables={name: extraction.table for name, extraction in data.extractions.items()},
             final_features={name: final_features(folder, name) for name in data.plans},
             candidates={name: plan.candidates for name, plan in data.plans.items()},
@@ -146,6 +152,16 @@ def _run_jobs(
         repeat = "" if job.role.kind is RoleKind.FINAL else f", repeat {job.repeat}"
         log.warning("Failed: %s%s, %s: %s", job.variant, repeat, job.role, cause)
     return replace(execution, failures=failures), baselines
+
+
+def _is_safe_in_driver(spec: Spec, data: StudyData) -> bool:
+    """Return whether the driver may time the study's jobs, and do them if they are short."""
+    has_small_tables = all(
+        extraction.table.values.size <= _MOST_CELLS_IN_DRIVER
+        for extraction in data.extractions.values()
+    )
+    leaves_the_choice = spec.execution.placement == "auto" and spec.execution.job_timeout_s is None
+    return has_small_tables and leaves_the_choice and not _use_gpu(data.variants.values())
 
 
 def _use_gpu(variants: Iterable[Variant]) -> bool:

@@ -9,6 +9,7 @@ then read `execution.py`.
 - `backlog.py`, `batches.py`: how many cheap jobs go into one task, and what a worker does with it.
 - `journal.py`, `job_keys.py`: finished work on disk, and its names there.
 - `assembling.py`, `run_spool.py`: from journal lines to a run, and where runs wait for the end.
-- `pool.py`, `lazy_pool.py`, `actor.py`: the workers.
+- `pool.py`, `actor_pool.py`, `actor.py`: the workers.
+- `lazy_pool.py`, `driver_pool.py`: starting them only if the work is worth it.
 - `cluster.py`, `private_ray.py`, `janitor.py`: joining, starting and cleaning up after Ray.
 """

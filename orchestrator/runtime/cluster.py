@@ -44,13 +44,13 @@ class Cluster:
     cpus
         The most workers to start, or None for no limit. It is also an attribute.
     embedded
-        Whether this process started Ray for itself.
+        Whether this process started Ray for itself. It is also an attribute.
     """
 
     def __init__(self, ray: Any, cpus: int | None, embedded: bool) -> None:
         self.cpus = cpus
         self._ray = ray
-        self._embedded = embedded
+        self.embedded = embedded
         ray.cloudpickle.register_pickle_by_value(actor)
         # Workers put the driver's folder last on their path, unless hivesift itself lives there.
         hivesift_folder = Path(__file__).resolve().parents[2]
@@ -63,7 +63,7 @@ class Cluster:
 
     def free_cpus(self) -> int:
         """Return the number of CPUs that Ray has free. For an embedded Ray, that is all of them."""
-        if self._embedded and self.cpus:
+        if self.embedded and self.cpus:
             return self.cpus
         return int(self._ray.available_resources().get("CPU", 0))
 
@@ -109,7 +109,7 @@ class Cluster:
         str or None
             Why the node may not work, or None if it may.
         """
-        if self._embedded or build == self._build:
+        if self.embedded or build == self._build:
             return None
         self._refused_nodes.add(node)
         known = next(entry for entry in self._ray.nodes() if entry["NodeID"] == node)
@@ -183,9 +183,9 @@ def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
     InputError
         If the cluster cannot be joined, or a node has another build of hivesift.
     """
-    address = address or os.environ.get("RAY_ADDRESS") or "local"
-    running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
-    embedded = address == "local" and not running
+    address = _chosen(address)
+    running = _is_running()
+    embedded = would_be_private(address)
     if not (embedded or running):
         _check_reachable(address)
     settings = _QUIET | (private_ray.SEALED if embedded else _client_auth())
@@ -212,6 +212,19 @@ def connect(address: str | None, workers: int | None) -> Iterator[Cluster]:
         if not embedded:
             cluster.check_nodes()
         yield cluster
+
+
+def would_be_private(address: str | None) -> bool:
+    """Return whether `connect` would start a private Ray for this address."""
+    return _chosen(address) == "local" and not _is_running()
+
+
+def _chosen(address: str | None) -> str:
+    return address or os.environ.get("RAY_ADDRESS") or "local"
+
+
+def _is_running() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
 def _client_auth() -> dict[str, str]:

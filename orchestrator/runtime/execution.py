@@ -1,6 +1,7 @@
 """Carries out the plans of a study: runs what the journal lacks, and assembles each repeat."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -121,6 +122,8 @@ def execute(
             worker_s = sum(
                 cost.seconds * len(part.roles) for part in to_do if (cost := costs[part.variant])
             )
+            # The jobs of a trial that failed may take any time.
+            workers = workers.for_work(worker_s if all(costs.values()) else math.inf)
             observer.estimated(worker_s / workers.capacity, workers.capacity)
             observer.advanced(0, n_to_do)
             n_lacking = {(part.variant, part.repeat): len(part.roles) for part in to_do}

@@ -1,8 +1,10 @@
-"""A pool whose Ray starts only when there is work for it."""
+"""A pool whose Ray starts only when there is enough work for it."""
 
 import contextlib
 
 from orchestrator.runtime import cluster
+from orchestrator.runtime.actor_pool import ActorPool
+from orchestrator.runtime.driver_pool import DriverPool
 from orchestrator.runtime.pool import Pool
 
 
@@ -27,21 +29,30 @@ class LazyPool(contextlib.ExitStack):
         self._workers = workers
         self._attempts = attempts
         self._gpus = gpus
-        self._pool: Pool | None = None
+        self._actors: ActorPool | None = None
+        self._driver: DriverPool | None = None
+
+    def allow_driver(self) -> None:
+        """Let this process do work that is too short for a private Ray. See `DriverPool`."""
+        if cluster.would_be_private(self._address):
+            self._driver = DriverPool(self._attempts, self._start_ray)
 
     def __call__(self) -> Pool:
-        """Return the pool. The first call starts or joins Ray."""
-        if self._pool is None:
-            connected = self.enter_context(cluster.connect(self._address, self._workers))
-            if self._gpus:
-                connected.prefer_gpus()
-            self._pool = Pool(connected, self._attempts)
-            self.callback(self._pool.close)
-        return self._pool
+        """Return the pool. Unless the driver may work, the first call starts or joins Ray."""
+        return self._actors or self._driver or self._start_ray()
 
     @property
     def usage(self) -> dict[str, int]:
         """The most `workers` that were ready at once, and how many `nodes` finished a task."""
-        if self._pool is None:
+        pool = self._actors or self._driver
+        if pool is None:
             return {"workers": 0, "nodes": 0}
-        return {"workers": self._pool.peak_size, "nodes": len(self._pool.nodes)}
+        return {"workers": pool.peak_size, "nodes": len(pool.nodes)}
+
+    def _start_ray(self) -> Pool:
+        connected = self.enter_context(cluster.connect(self._address, self._workers))
+        if self._gpus:
+            connected.prefer_gpus()
+        self._actors = ActorPool(connected, self._attempts)
+        self.callback(self._actors.close)
+        return self._actors

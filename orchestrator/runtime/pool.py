@@ -1,29 +1,13 @@
-"""A pool of actors that grows with the work and replaces those that die."""
+"""Tasks, and what any pool that runs them offers. `actor_pool.py` is the usual one."""
 
-import contextlib
-import logging
-import queue
-import time
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
-from orchestrator.runtime.cluster import Cluster
-
-log = logging.getLogger("hivesift")
-
-# How often the pool grows and checks time limits, and so the longest that `collect` waits.
-_TICK_S = 0.25
-# Starting a worker takes seconds. After this long with none, the user is told of the wait.
-_PATIENCE_S = 30
-# So many failed starts in a row, beyond one for each worker, are no passing fault.
-_FAILED_STARTS = 20
 # One that runs and one that waits, which hides the round trip to the driver.
 _TASKS_A_WORKER = 2
-# Ray's errors can run to pages, and a cause is shown on one line.
-_LONGEST_CAUSE = 300
 
 
 @dataclass(eq=False)
@@ -58,39 +42,20 @@ class Task:
     error: str | None = None
 
 
-@dataclass(eq=False)
-class _Worker:
-    """The driver's view of one actor. The first of its `tasks` runs, since `busy_since`."""
-
-    handle: Any
-    node: str | None = None
-    tasks: deque[Task] = field(default_factory=deque)
-    busy_since: float = 0.0
-    shared_reference: object = None
-
-
-class _Event(NamedTuple):
-    """A worker's answer to a task or, if `task` is None, to the call that introduces it."""
-
-    worker: _Worker
-    task: Task | None
-    answer: Future[Any]
-
-
-class Pool:
+class Pool(ABC):
     """Runs tasks on workers. Use `stream`, or else `submit` and `collect` with `demand` set.
 
     Parameters
     ----------
-    cluster
-        Where workers are started.
     attempts
         How many times a task is tried before it ends with an error.
+    most_workers
+        The limit on its size, or None if it has none.
 
     Attributes
     ----------
     demand : int
-        How many workers the caller could keep busy. The pool grows towards it.
+        How many workers the caller could keep busy. The pool grows or shrinks towards it.
     plenty : bool
         Whether many more tasks will follow those submitted. The caller sets this too.
     peak_size : int
@@ -99,47 +64,37 @@ class Pool:
         The nodes that have finished a task.
     """
 
-    def __init__(self, cluster: Cluster, attempts: int) -> None:
+    def __init__(self, attempts: int, most_workers: int | None) -> None:
         self.demand = 0
         self.plenty = False
         self.peak_size = 0
         self.nodes: set[str] = set()
-        self._cluster = cluster
         self._attempts = attempts
-        self._starting: set[_Worker] = set()
-        self._ready: set[_Worker] = set()
-        # Ready workers with no task, and with one. The dicts serve as ordered sets.
-        self._idle: dict[_Worker, None] = {}
-        self._with_one_task: dict[_Worker, None] = {}
+        self._most_workers = most_workers
         self._waiting: deque[Task] = deque()
         self._ended: list[Task] = []
-        # Ray's threads put events here, and touch nothing else.
-        self._events: queue.SimpleQueue[_Event] = queue.SimpleQueue()
-        self._shared_value: object = None
-        self._shared_reference: object = None
-        self._next_tick = 0.0
-        self._starved_since: float | None = time.monotonic()
-        self._failed_starts = 0
 
     @property
+    @abstractmethod
     def size(self) -> int:
         """The number of workers that are ready."""
-        return len(self._ready)
 
     @property
+    @abstractmethod
     def capacity(self) -> int:
         """The number of workers that could be at work now, and at least 1."""
-        possible = self.size + self._cluster.free_cpus()
-        return max(1, self._within_cpu_limit(possible))
 
+    @abstractmethod
     def share(self, value: object) -> None:
-        """Put what all later tasks read into the object store, once."""
-        if value is self._shared_value:
-            return
-        self._shared_reference = self._cluster.put(value)
-        self._shared_value = value
-        for worker in self._ready:
-            self._supply(worker)
+        """Give the workers what all later tasks read. The same value is sent only once."""
+
+    @abstractmethod
+    def collect(self) -> list[Task]:
+        """Wait a moment, and return the tasks that have ended."""
+
+    def for_work(self, seconds: float) -> "Pool":
+        """Return the pool for work that would take one worker this long. It may be this one."""
+        return self
 
     def submit(self, task: Task) -> None:
         """Queue a task. It is sent to a worker during a later `collect`."""
@@ -154,21 +109,6 @@ class Pool:
             task.error = cause
             self._ended.append(task)
 
-    def collect(self) -> list[Task]:
-        """Wait a moment, and return the tasks that have ended."""
-        if time.monotonic() >= self._next_tick:
-            self._next_tick = time.monotonic() + _TICK_S
-            self._grow()
-            self._enforce_limits()
-        self._dispatch()
-        with contextlib.suppress(queue.Empty):
-            self._handle(self._events.get(timeout=0 if self._ended else _TICK_S))
-            while True:
-                self._handle(self._events.get_nowait())
-        ended = self._ended
-        self._ended = []
-        return ended
-
     def stream(self, tasks: Iterable[Task]) -> Iterator[Task]:
         """Yield the tasks as they end, taking only as many as the workers can use."""
         pending = iter(tasks)
@@ -182,143 +122,7 @@ class Pool:
             if not running:
                 return
             self.plenty = False
-            self.demand = max(running, self._cluster.cpus or 0)
+            self.demand = max(running, self._most_workers or 0)
             for task in self.collect():
                 running -= 1
                 yield task
-
-    def close(self) -> None:
-        """End all workers, whatever they are doing."""
-        for worker in self._starting | self._ready:
-            self._cluster.kill(worker.handle)
-
-    def _within_cpu_limit(self, workers: int) -> int:
-        return min(workers, self._cluster.cpus or workers)
-
-    def _grow(self) -> None:
-        """Ask for the free CPUs, and for as many again as are at work.
-
-        Workers that Ray cannot place yet are the demand that its autoscaler sees,
-        and they start on any node that joins.
-        """
-        wanted = self._within_cpu_limit(self.demand) - self.size
-        if wanted > len(self._starting):
-            wanted = min(wanted, max(self._cluster.free_cpus(), self.size, 1))
-        for _ in range(wanted - len(self._starting)):
-            self._await(_Worker(self._cluster.spawn()))
-        if self._starved_since and time.monotonic() - self._starved_since > _PATIENCE_S:
-            log.warning("Waiting for a free CPU on the Ray cluster.")
-            self._starved_since = None
-
-    def _await(self, worker: _Worker) -> None:
-        """Ask a worker for its node and build. It answers once Ray has found it a CPU."""
-        self._starting.add(worker)
-        # It then does its slow imports before it answers, and no job's time limit pays for them.
-        self._supply(worker)
-        self._watch(worker, None, worker.handle.introduce.remote().future())
-
-    def _supply(self, worker: _Worker) -> None:
-        if worker.shared_reference is not self._shared_reference:
-            worker.shared_reference = self._shared_reference
-            worker.handle.hold.remote(self._shared_reference)
-
-    def _worker_for(self, task: Task) -> _Worker | None:
-        if self._idle:
-            return next(iter(self._idle))
-        # A second task hides the round trip, but near the end it would leave others idle.
-        # A retry never waits behind another task, whose worker may have died with its own.
-        if self._with_one_task and self.plenty and not task.failures:
-            return next(iter(self._with_one_task))
-        return None
-
-    def _dispatch(self) -> None:
-        while self._waiting and (worker := self._worker_for(self._waiting[0])):
-            task = self._waiting.popleft()
-            if not worker.tasks:
-                worker.busy_since = time.monotonic()
-            worker.tasks.append(task)
-            self._file_by_load(worker)
-            answer = worker.handle.call.remote(task.function, task.arguments).future()
-            self._watch(worker, task, answer)
-
-    def _watch(self, worker: _Worker, task: Task | None, answer: Future[Any]) -> None:
-        answer.add_done_callback(lambda done: self._events.put(_Event(worker, task, done)))
-
-    def _file_by_load(self, worker: _Worker) -> None:
-        """List a worker as idle, as having one task, or as neither."""
-        for n_tasks, workers in enumerate([self._idle, self._with_one_task]):
-            workers.pop(worker, None)
-            if worker in self._ready and len(worker.tasks) == n_tasks:
-                workers[worker] = None
-
-    def _handle(self, event: _Event) -> None:
-        worker, task, answer = event
-        if task is None:
-            self._welcome(worker, answer)
-        elif worker not in self._ready:
-            # It was given up, and its tasks were dealt with then.
-            return
-        elif error := answer.exception():
-            self._lose(worker, f"its worker was lost ({_last_line(error)})")
-        else:
-            worker.tasks.remove(task)
-            worker.busy_since = time.monotonic()
-            self._file_by_load(worker)
-            succeeded, value = answer.result()
-            if succeeded:
-                task.value = value
-                self.nodes.add(str(worker.node))
-                self._ended.append(task)
-            else:
-                self.retry(task, value)
-
-    def _welcome(self, worker: _Worker, introduction: Future[Any]) -> None:
-        self._starting.discard(worker)
-        if error := introduction.exception():
-            self._cluster.kill(worker.handle)
-            self._failed_starts += 1
-            if self._failed_starts > _FAILED_STARTS + self.peak_size:
-                raise OSError(f"Ray cannot start a worker: {_last_line(error)}")
-            return
-        worker.node, build = introduction.result()
-        if objection := self._cluster.objection(str(worker.node), build):
-            log.warning("Not used: %s.", objection)
-            self._cluster.kill(worker.handle)
-            return
-        self._supply(worker)
-        self._ready.add(worker)
-        self._file_by_load(worker)
-        self._failed_starts = 0
-        self._starved_since = None
-        self.peak_size = max(self.peak_size, self.size)
-
-    def _enforce_limits(self) -> None:
-        now = time.monotonic()
-        for worker in list(self._ready):
-            limit_s = worker.tasks[0].limit_s if worker.tasks else None
-            if limit_s is not None and now - worker.busy_since > limit_s:
-                # Another attempt would take as long.
-                worker.tasks[0].failures = self._attempts
-                self._lose(worker, "it passed its time limit")
-
-    def _lose(self, worker: _Worker, cause: str) -> None:
-        """Give a worker up. Only the task that was running takes the blame."""
-        self._cluster.kill(worker.handle)
-        self._ready.remove(worker)
-        self._file_by_load(worker)
-        running, *queued = worker.tasks
-        self._waiting.extendleft(queued)
-        self.retry(running, cause)
-        # Its node may be gone. Idle workers there must answer again before they get a task,
-        # or one task would spend all its attempts on the dead.
-        for other in [idle for idle in self._idle if idle.node == worker.node]:
-            self._ready.remove(other)
-            self._file_by_load(other)
-            self._await(other)
-        if not self._ready:
-            self._starved_since = time.monotonic()
-
-
-def _last_line(error: BaseException) -> str:
-    last_line = str(error).strip().splitlines()[-1]
-    return f"{type(error).__name__}: {last_line[:_LONGEST_CAUSE]}"

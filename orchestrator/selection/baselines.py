@@ -48,6 +48,9 @@ RIDGE_PENALTIES = np.logspace(-2, 6, 17)
 
 # Five draws of the folds leave little of their luck. On a long table one leaves less still.
 _MOST_REPEATS = 5
+# About the mean time of the three baselines' jobs, on a table of up to this many rows.
+_SHORT_JOB_S = 0.075
+_SHORT_ROWS = 300
 _LONG_TABLE_ROWS = 20_000
 # Wide tables need more than scikit-learn's 100.
 _LOGISTIC_ITERATIONS = 1000
@@ -113,8 +116,9 @@ class BaselinePlan(Plan[BaselineResult]):
         """Do nothing: the variant's own check has covered these folds."""
 
     def estimate(self) -> Cost:
-        # One fit cannot be divided among workers, so a timing trial would decide nothing.
-        return Cost(seconds=0.0, steps=1)
+        # A trial would cost as much as a job, and one fit cannot be divided among workers.
+        n_rows = len(self.partitions.table.labels)
+        return Cost(_SHORT_JOB_S * max(1, n_rows / _SHORT_ROWS), steps=1)
 
     def result_type(self, role: Role) -> type[BaselineResult]:
         return BaselineResult

@@ -129,6 +129,8 @@ def test_an_embedded_run_touches_loopback_only(tmp_path):
     calls = "trace=connect,bind,listen,sendto,sendmsg,sendmmsg"
     prefix = ["strace", "-f", "--seccomp-bpf", "-qq", "-s0", "-e", calls, "-o", str(trace)]
     options = ["--repeats", 1, "--tracking-uri", "sqlite:///mlflow.db"]
+    # Without a placement, so small a study might start no Ray.
+    options += ["--set", "execution.placement=whole"]
     hivesift("run", *QUICK_PAF, *options, cwd=tmp_path, prefix=prefix)
     found = re.findall(r'(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', trace.read_text())
     assert found and set(found) <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}

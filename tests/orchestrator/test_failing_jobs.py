@@ -7,12 +7,12 @@ from sklearn.datasets import load_iris
 
 from experiments import run_study
 from orchestrator import InputError
-from orchestrator.runtime import cluster
+from orchestrator.runtime import actor_pool, cluster
 from orchestrator.runtime.jobs import Cost
 from orchestrator.runtime.placement import runs_whole
 from orchestrator.runtime.pool import Task
 from tests.commands import ONE_WORKER, hivesift, runs_of, summary_of
-from tests.faults import write_study
+from tests.faults import wait_until, write_study
 from tests.tables import plan_for, subjects_table
 
 
@@ -127,3 +127,12 @@ def test_a_table_is_stored_once_however_many_actors_and_variants_read_it(pool):
 )
 def test_placement_follows_the_measured_cost(cost, unfinished, workers, whole):
     assert runs_whole(cost, unfinished, workers) == whole
+
+
+def test_spare_workers_of_a_cluster_end_and_the_pool_grows_again(pool, ray_cluster, monkeypatch):
+    monkeypatch.setattr(actor_pool, "_SPARE_S", 0.1)
+    monkeypatch.setattr(ray_cluster, "embedded", False)
+    for demand in 2, 1, 2:
+        pool.demand = demand
+        wait_until(lambda wanted=demand: not pool.collect() and pool.size == wanted, seconds=90)
+    assert [task.value for task in pool.stream([Task(lambda _: 7, ())])] == [7]

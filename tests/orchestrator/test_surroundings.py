@@ -30,6 +30,8 @@ from experiments import run_study
 from orchestrator.runtime import cluster
 
 settings = {"search.method": "none", "protocol.outer_folds": 0, "baselines": False}
+# Without a placement, so small a study would start no Ray.
+settings["execution.placement"] = "whole"
 iris = load_iris(as_frame=True).frame
 run_study("table", iris, label="target", repeats=1, workers=1, settings=settings)
 
