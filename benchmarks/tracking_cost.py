@@ -21,6 +21,8 @@ from benchmarks.timing import spread
 
 PROJECT = Path(__file__).resolve().parents[1]
 SEARCHERS = 10
+# As in the spec of `shootout`.
+REPEATS = 30
 _SAMPLE_EVERY_S = 0.25
 
 
@@ -57,7 +59,7 @@ def time_shootout(module: str, table: Path, repeats: int, folder: str) -> Timing
             return Timing(time.perf_counter() - started, writer_cpu_s)
 
 
-def compare(table_name: str = "sonar", repeats: int = 10, rounds: int = 1) -> None:
+def compare(table_name: str = "sonar", repeats: int = REPEATS, rounds: int = 1) -> None:
     """Print the time of `shootout` on one table with and without tracking, which take turns."""
     if "HIVESIFT_DATA" not in os.environ:
         print("The cost of tracking is not measured: it needs `tables` under HIVESIFT_DATA.")
@@ -84,7 +86,7 @@ def compare(table_name: str = "sonar", repeats: int = 10, rounds: int = 1) -> No
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--table", default="sonar")
-    parser.add_argument("--repeats", type=int, default=10)
+    parser.add_argument("--repeats", type=int, default=REPEATS)
     parser.add_argument("--rounds", type=int, default=1)
     arguments = parser.parse_args()
     compare(arguments.table, arguments.repeats, arguments.rounds)

@@ -17,7 +17,7 @@ subsets in compiled code. Start with `kernel.py` for that interface, then read o
 - `warp.py`: draws in features' long tails, and weighs features.
 - `chain.py`: a chain of networks that finds a point in a sequence.
 - `ridge/`: what `linear/` and `rbf/` share.
-- `networks/`, `simd.py`: building blocks of the compiled kernels. `kernel_cache.py` stores them.
+- `networks/`, `simd/`: building blocks of the compiled kernels. `kernel_cache.py` stores them.
 """
 
 from importlib import import_module

@@ -17,15 +17,17 @@ from classifiers.knn.geometry import FAR, TERM_CAP, Geometry, distance_term, mem
 from classifiers.knn.insertion import insert_four
 from classifiers.simd import (
     LANES,
+    TAG_MASK,
     any_less,
     first_aligned,
     load,
     minimum,
     splat,
+    splat_integer,
     store,
+    tagged,
     zeros,
 )
-from classifiers.simd_integers import TAG_MASK, splat_integer, tagged
 
 # The training rows in a tile. `_search` is unrolled by hand for this number.
 _TILE_ROWS = 8

@@ -22,7 +22,6 @@ from experiments.io.writing import atomically, write_text
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255")
 BLUE = COLOURS[0]
 RED = COLOURS[1]
-GREEN = COLOURS[2]
 GREY = "#888888"
 # Lines differ in their dashes too, for print in black and white.
 DASHES = ("-", "--", "-.", ":")

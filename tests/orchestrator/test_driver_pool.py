@@ -26,7 +26,7 @@ def test_a_tiny_study_needs_no_ray_and_equals_the_same_on_ray(tmp_path):
     hivesift("run", *study, "--out", "ray", "--set", "execution.placement=whole", cwd=tmp_path)
 
     here, ray = tmp_path / "here", tmp_path / "ray"
-    pd.testing.assert_frame_equal(runs_of(here), runs_of(ray))
+    assert runs_of(here) == runs_of(ray)
     assert summary_of(here) == summary_of(ray)
     for name in "predictions.csv", "features.csv":
         assert (here / name).read_text() == (ray / name).read_text()

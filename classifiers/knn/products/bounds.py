@@ -15,17 +15,20 @@ from classifiers.knn.products.grid import Reach
 from classifiers.simd import (
     LANES,
     Vector,
+    as_floats,
     if_positive,
     least,
     least_of_each,
     load,
     minimum,
+    numbered,
+    pair_products,
     splat,
+    splat_integer,
     store,
     transpose,
     zeros,
 )
-from classifiers.simd_integers import as_floats, numbered, pair_products, splat_integer
 
 # Added to each half norm. It keeps bounds above 0, where their numbered floats would be subnormal.
 _LIFT = 1

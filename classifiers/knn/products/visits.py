@@ -13,8 +13,7 @@ from classifiers.knn.geometry import CHUNK_POINTS, FAR, distance_term, uncapped_
 from classifiers.knn.insertion import insert_four
 from classifiers.knn.products.bounds import Bounds, largest_useful_bound, next_bound, numbered_chunk
 from classifiers.knn.products.points import Points, Queries
-from classifiers.simd import LANES, fill_nan, load, splat, store, transpose, zeros
-from classifiers.simd_integers import TAG_MASK, tagged
+from classifiers.simd import LANES, TAG_MASK, fill_nan, load, splat, store, tagged, transpose, zeros
 
 # The distances between eight queries and eight points.
 _SQUARE = LANES * LANES

@@ -1,15 +1,19 @@
-"""Vectors of eight int32, for kernels that are exact or twice as fast in integers.
-
-`simd.py` explains vectors and intrinsics. Its `load`, `store`, `minimum`, `+` and `-` work on
-integers too.
-"""
+"""Vectors of eight int32. `load`, `store`, `minimum`, `+` and `-` work on them too."""
 
 from llvmlite import ir
 from numba import types
 from numba.core.typing import Context
 from numba.extending import intrinsic
 
-from classifiers.simd import FLOATS, LANES, Definition, Vector, broadcast, definition, lane_order
+from classifiers.simd.vectors import (
+    FLOATS,
+    LANES,
+    Definition,
+    Vector,
+    broadcast,
+    definition,
+    lane_order,
+)
 
 # A float64 has 29 more bits of mantissa than a float32. See `tagged`.
 TAG_MASK = (1 << 29) - 1
