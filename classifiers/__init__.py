@@ -12,7 +12,7 @@ subsets in compiled code. Start with `kernel.py` for that interface, then read o
 - `scaling.py`: imputation and scaling, fitted on training rows.
 - `class_weights.py`: weights that make every class count equally.
 - `row_order.py`: a random order of rows, so that ties do not follow a file's sorting.
-- `relevance.py`: filters that rank features without a classifier.
+- `relevance.py`, `relief.py`: filters that rank features without a classifier.
 - `trees.py`: the importance of features in extremely randomised trees.
 - `warp.py`: draws in features' long tails, and weighs features.
 - `chain.py`: a chain of networks that finds a point in a sequence.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from classifiers.relevance import _relief
+from classifiers.relief import relief
 
 
 def plain_relief(scaled, labels):
@@ -21,4 +21,4 @@ def test_relief_equals_its_plain_twin_on_tied_rows_and_rare_classes(rows, classe
     rng = np.random.default_rng(rows)
     scaled = rng.integers(-2, 3, size=(rows, 4)) / 4
     labels = rng.integers(classes, size=rows)
-    np.testing.assert_array_equal(_relief(scaled, labels), plain_relief(scaled, labels))
+    np.testing.assert_array_equal(relief(scaled, labels), plain_relief(scaled, labels))
