@@ -1,7 +1,7 @@
 """What a study costs before it has any work to speak of, against a bare start of Ray.
 
-The study is `table` with one repeat on 60 rows and 8 features. It has its baselines, evidence,
-report and MLflow runs. The kernels are compiled and the MLflow store exists.
+The study is `table` with one repeat on 60 rows and 8 features. It has its baselines, report and
+MLflow runs. The kernels are compiled and the MLflow store exists.
 """
 
 import os

@@ -11,8 +11,7 @@ from pathlib import Path
 from benchmarks.command import run_command
 
 RELEASE_COMMIT = "d948e67"
-# The default of 20 takes that release about an hour. More would favour today's code, which has
-# a fixed cost for baselines and evidence that the release lacks.
+# The default of 20 would take that release over half an hour.
 REPEATS = 2
 # Too little to time, but it compiles the kernels.
 WARM_UP = ["--repeats", "1", "--set", "search.budget=50"]

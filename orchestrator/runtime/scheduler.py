@@ -112,7 +112,7 @@ class Scheduler:
             while self._n_waiting and self._active < _ACTIVE_A_WORKER * max(self._pool.size, 1):
                 self._start_next()
             self._pool.plenty = self._n_waiting > self._pool.size
-            self._pool.demand = self._unfinished * self._widest_step
+            self._pool.demand = (self._n_waiting + self._active) * self._widest_step
             if self._active:
                 for task in self._pool.collect():
                     self._receive(task)
