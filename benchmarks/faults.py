@@ -25,6 +25,7 @@ from unittest import mock
 import pandas as pd
 from sklearn.datasets import load_wine
 
+from benchmarks.cluster_study import finished_jobs
 from benchmarks.driver_load import batching
 from benchmarks.loopback_cluster import LoopbackCluster, wait_until
 from benchmarks.untracked import NoTracker
@@ -96,12 +97,6 @@ def finish(driver: BaseProcess) -> None:
     wait_until(lambda: not driver.is_alive(), "the driver")
 
 
-def jobs_stored(out: Path) -> int:
-    """Return the number of whole lines in a study's journal."""
-    journal = out / "journal.jsonl"
-    return journal.read_bytes().count(b"\n") if journal.exists() else 0
-
-
 def runs_of(out: Path) -> list[dict[str, str]]:
     """Return the rows of `runs.csv` as text, less their seconds. The file may be missing."""
     if not (out / "runs.csv").exists():
@@ -121,14 +116,14 @@ def disturb(
     moment = rng.uniform(EARLIEST, LATEST) * JOBS
     delay_s = rng.uniform(0, LONGEST_DELAY_S)
     driver = start_driver(out, cluster.address)
-    wait_until(lambda: jobs_stored(out) >= moment or not driver.is_alive(), "the moment")
+    wait_until(lambda: finished_jobs(out) >= moment or not driver.is_alive(), "the moment")
     time.sleep(delay_s)
 
     had_batches = "Stored a batch" in out.with_suffix(".log").read_text()
     if victim == "driver":
         driver.kill()
         finish(driver)
-        cut_off_work = jobs_stored(out) < JOBS
+        cut_off_work = finished_jobs(out) < JOBS
         driver = start_driver(out, cluster.address, workers=1)
         finish(driver)
     else:
@@ -138,7 +133,7 @@ def disturb(
             rng.choice(actors).kill()
         finish(driver)
         cut_off_work = "Lost a batch" in out.with_suffix(".log").read_text()
-    is_whole = driver.exitcode == 0 and jobs_stored(out) == JOBS
+    is_whole = driver.exitcode == 0 and finished_jobs(out) == JOBS
     return Try(had_batches and cut_off_work, is_whole and runs_of(out) == runs_of(peer))
 
 
@@ -159,8 +154,8 @@ def main(n_trials: int, seed: int) -> None:
         (folder / "faults.toml").write_text(SPEC)
         peer = folder / "peer"
         finish(start_driver(peer, cluster.address, workers=1, batches=False))
-        if jobs_stored(peer) != JOBS or not runs_of(peer):
-            raise RuntimeError(f"expected {JOBS} jobs of the peer, got {jobs_stored(peer)}")
+        if finished_jobs(peer) != JOBS or not runs_of(peer):
+            raise RuntimeError(f"expected {JOBS} jobs of the peer, got {finished_jobs(peer)}")
 
         for number in range(n_trials):
             victim = VICTIMS[number % len(VICTIMS)]

@@ -84,10 +84,6 @@ class Journal:
         """Return a finished job's line."""
         return self._jobs.read(self._finished[job])
 
-    def result(self, job: str, result_type: type[ResultT]) -> tuple[ResultT, float]:
-        """Return a finished job's result, and the seconds that it took."""
-        return decode_job(self.line(job), result_type)
-
     def finish(self, job: str, result: object, seconds: float) -> None:
         """Store a job's result."""
         found_under = 1 if job in self._older else _FORMAT

@@ -9,7 +9,7 @@ import pytest
 from experiments.specs.spec import Spec
 from orchestrator.errors import InputError
 from orchestrator.runtime.jobs import Job, Role, RoleKind, run_whole
-from orchestrator.runtime.journal import Journal
+from orchestrator.runtime.journal import Journal, decode_job
 from orchestrator.runtime.runs import Run
 from orchestrator.scoring.residuals import lower_is_better
 from orchestrator.sections import validated
@@ -104,7 +104,7 @@ def test_the_fitness_comes_back_from_the_journal(tmp_path):
     result, _ = run_whole({"v": plan}, Job("v", 0, MAIN))
     journal = Journal(tmp_path)
     journal.finish("job", result, 0.0)
-    stored, _ = journal.result("job", plan.result_type(MAIN))
+    stored, _ = decode_job(journal.line("job"), plan.result_type(MAIN))
     journal.close()
     assert (stored.fitness, stored.fitness_history) == (result.fitness, result.fitness_history)
 
